@@ -1,0 +1,1 @@
+"""From photographs under calibrated LEDs to a metric, coloured surface."""

@@ -1,0 +1,30 @@
+"""Photographs as decoded, and as corrected for the solvers."""
+
+from dataclasses import dataclass
+
+from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.leds import Leds
+
+
+@dataclass(frozen=True, eq=False)
+class Photograph:
+    """One decoded file in sensor orientation, with lens distortion and ambient light still in it."""
+
+    pixels: Floats  # (H, W, C) float32, C is 1 or 3; linear, 0 at black and 1 at the file's full scale
+    clipped: Bools  # (H, W) where any channel is saturated
+    name: str = ""  # the file, for messages
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """One image per LED, free of ambient light, distortion and cos⁴ falloff."""
+
+    images: Floats  # (m, H, W, C) float32, C is 1 or 3; linear and finite, noise may dip below 0
+    usable: Bools  # (m, H, W) False where a value is clipped or missing
+    mask: Bools  # (H, W) the subject
+    K: Floats  # (3, 3) distortion-free pinhole of this grid
+    leds: Leds
+    corrections: tuple[str, ...] = ()  # sentences: what was done to the photographs
+    warnings: tuple[str, ...] = ()  # sentences: what the operator should know about them
+    distance_hint: float | None = None  # mm, where the input states a rough distance

@@ -1,0 +1,49 @@
+"""What a solver finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.camera import viewing_rays
+from reconstruction.model.leds import Leds
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A depth map with its normals and colour. Where depth is NaN, so are the normals; the rest is 0."""
+
+    depth: Floats  # (H, W) float32 z in mm
+    normals: Floats  # (H, W, 3) float32 unit, out of the surface
+    albedo: Floats  # (H, W, C) float32 linear, relative to the calibration target's white
+    K: Floats  # (3, 3) distortion-free pinhole of this grid
+    confidence: Floats | None = None  # (H, W) float32 from 0 (a guess) to 1 (well measured)
+
+    @property
+    def mask(self) -> Bools:
+        """(H, W) where the depth is known."""
+        return np.isfinite(self.depth)
+
+    def points(self) -> Floats:
+        """(H, W, 3) mm in the camera frame, NaN where unknown."""
+        return viewing_rays(self.K, self.depth.shape) * self.depth[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A surface and the account of how it was reached."""
+
+    surface: Surface
+    solver: str
+    converged: bool
+    energies: tuple[tuple[float, ...], ...]  # per pyramid level, coarsest first: energy at each iteration
+    leds: Leds  # as finally used: the stack's, unless intensities were refined
+    seconds: float = 0.0
+    distance_measured: bool = True  # False if the scale is the given distance, not a measurement
+    distance_uncertainty: float | None = None  # mm, one standard deviation, if the solver estimates it
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def distance(self) -> float:
+        """Median depth in mm."""
+        return float(np.nanmedian(self.surface.depth))

@@ -1,0 +1,1 @@
+"""The controller: devices, capture, the simulated rig, the viewer and the command line."""

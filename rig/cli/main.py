@@ -1,0 +1,54 @@
+"""Entry point: turns every failure into a cause and a next step."""
+
+import importlib
+import pkgutil
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from reconstruction.errors import ScannerError
+from rig.cli import commands, terminal
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False,
+) -> None:
+    """Scan a face or an object with a camera and a few LEDs. Try it with: rig scan --sim"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit with its status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Being told to end unwinds like Ctrl-C, so that LEDs go off and the shutter is released.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        app([word for word in arguments if word != "--debug"], prog_name="rig")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        terminal.explain(error if isinstance(error, ScannerError) else _unexpected(error))
+        sys.exit(1)
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT:
+            terminal.explain(ScannerError("Interrupted.", "What was saved is kept; run the command again."))
+        raise
+
+
+def _unexpected(error: Exception) -> ScannerError:
+    if isinstance(error, MemoryError):
+        return ScannerError("The computer ran out of memory.", "Close other programs, or use a tighter mask.")
+    return ScannerError(
+        f"Unexpected {type(error).__name__}: {error}",
+        "Run the command again with --debug and report the traceback.",
+    )

@@ -1,0 +1,33 @@
+"""Self-contained HTML pages. Everything given to a template is escaped, so names stay text."""
+
+import base64
+
+import cv2
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from reconstruction.model import Ints
+
+
+def render_page(template: str, *, package: str = "reconstruction.report", **context: object) -> str:
+    """Fill `templates/<template>` of a package.
+
+    A template extends `base.html`, which needs `title`, `good`, `verdict` and `warnings`, and may import
+    the macros of `parts.html`. The filter `picture` embeds an image.
+    """
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("reconstruction.report")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["picture"] = data_uri
+    return environment.get_template(template).render(context)
+
+
+def data_uri(colours: Ints) -> str:
+    """An 8-bit RGB (H, W, 3) or grey (H, W) picture as the `src` of an image."""
+    pixels = cv2.cvtColor(colours, cv2.COLOR_RGB2BGR) if colours.ndim == 3 else colours
+    full_chroma = [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
+    _, encoded = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 88, *full_chroma])
+    return "data:image/jpeg;base64," + base64.b64encode(encoded.tobytes()).decode()

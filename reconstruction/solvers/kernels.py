@@ -1,0 +1,94 @@
+"""Compiling Numba kernels once, and running them on several cores."""
+
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+T = TypeVar("T")
+
+# Bands have a fixed size, so that sums are taken in the same order on any number of cores.
+BAND_PIXELS = 1 << 16
+# No "nnan" or "ninf": a NaN must stay a NaN, to be noticed.
+_FLAGS = {"fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"}, "error_model": "numpy", "nogil": True}
+
+
+def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile on import for exactly these types, or load what an earlier run compiled."""
+
+    def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
+        try:
+            return numba.njit(signature, cache=True, **_FLAGS)(function)
+        except RuntimeError as error:
+            if "cannot cache" not in str(error):
+                raise
+        # Neither the package folder nor the user's cache folder is writable.
+        numba.config.CACHE_DIR = _private_temporary_folder()
+        return numba.njit(signature, cache=True, **_FLAGS)(function)
+
+    return compile_
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper of the kernels in the same file. Numba's cache notices changes to that file only."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+
+
+def _private_temporary_folder() -> str:
+    """Cached kernels are code, so a folder that another user could have filled will not do."""
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir()) / f"led-photometric-stereo-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and status.st_mode & 0o077 == 0:
+            return str(folder)
+    return tempfile.mkdtemp()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool per process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="solver")
+
+
+@cache
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`function` of every item, in order. It must release the GIL to gain anything, and must not nest."""
+    results: list[Any] = [None] * len(items)
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        for index in waiting:
+            results[index] = function(items[index])
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(min(_cores(), len(items)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def bands(start: int, stop: int, size: int) -> list[tuple[int, int]]:
+    """Split a range into equal parts of at most about `size`."""
+    count = max(1, -((start - stop) // max(size, 1)))
+    return list(pairwise(start + (stop - start) * index // count for index in range(count + 1)))
+
+
+def in_bands(
+    function: Callable[..., T], start: int, stop: int, *arguments: Any, size: int = BAND_PIXELS
+) -> list[T]:
+    """Call `function(first, last, *arguments)` over a range, on all cores."""
+    if stop - start <= size:
+        return [function(start, stop, *arguments)]
+    return in_threads(lambda band: function(*band, *arguments), bands(start, stop, size))

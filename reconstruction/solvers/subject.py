@@ -1,0 +1,60 @@
+"""Solvers see only the subject's bounding box."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reconstruction.errors import InputError, SolveError
+from reconstruction.model import Floats, Stack, Surface
+
+Window = tuple[slice, slice]
+
+
+def window(stack: Stack) -> Window:
+    """Rows and columns that hold the mask of a well-formed stack."""
+    count, shape = len(stack.leds), stack.mask.shape
+    if count < 3:
+        raise InputError(f"There are only {count} LEDs.", "Photograph the subject under at least 3.")
+    if stack.images.shape not in ((count, *shape, 1), (count, *shape, 3)) or stack.usable.shape != (
+        count,
+        *shape,
+    ):
+        raise InputError(
+            f"Images of shape {stack.images.shape} do not fit {count} LEDs and a mask of shape {shape}.",
+            "Give one grey or RGB image per LED, all of the mask's size.",
+        )
+    rows, columns = np.flatnonzero(stack.mask.any(axis=1)), np.flatnonzero(stack.mask.any(axis=0))
+    if not len(rows):
+        raise InputError("The mask is empty.", "Give a mask that is white on the subject.")
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def crop(stack: Stack, window: Window, *, gray: bool) -> Stack:
+    """A view of the stack; the images are copied only to make them grey."""
+    rows, columns = window
+    images = stack.images[:, rows, columns].astype(np.float32, copy=False)
+    if gray:
+        images = images.mean(axis=-1, keepdims=True)
+    K = stack.K - np.array([[0, 0, columns.start], [0, 0, rows.start], [0, 0, 0]], float)
+    mask, usable = stack.mask[window].astype(bool), stack.usable[:, rows, columns].astype(bool, copy=False)
+    return replace(stack, images=images, usable=usable, mask=mask, K=K)
+
+
+def paste(surface: Surface, window: Window, stack: Stack) -> Surface:
+    """The surface of a window, on the stack's whole grid."""
+    if not surface.mask.any():
+        raise SolveError(
+            "No surface fits these photographs.",
+            "Check that the subject is lit in every frame and that the calibration is this rig's.",
+        )
+
+    def placed(part: Floats, outside: float) -> Floats:
+        if part.shape[:2] == stack.mask.shape:
+            return np.ascontiguousarray(part, np.float32)
+        whole = np.full(stack.mask.shape + part.shape[2:], outside, np.float32)
+        whole[window] = part
+        return whole
+
+    confidence = None if surface.confidence is None else placed(surface.confidence, 0)
+    depth, normals = placed(surface.depth, np.nan), placed(surface.normals, np.nan)
+    return Surface(depth, normals, placed(surface.albedo, 0), stack.K, confidence)

@@ -1,0 +1,119 @@
+"""A subject, the LEDs around it and the camera that photographs it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from reconstruction.model import Calibration, Exposure, Floats, Leds, Photograph, Stack, Surface
+from rig.simulation.scene.dng import encode_dng
+from rig.simulation.scene.face import face_mask
+from rig.simulation.scene.lights import SUBJECT_DISTANCE, rig_leds
+from rig.simulation.scene.sensor import (
+    SMALL_SENSOR,
+    Levels,
+    add_noise,
+    bin_cells,
+    binned_camera,
+    digitise,
+    rays_through,
+    vignetting,
+)
+from rig.simulation.scene.subject import Subject
+from rig.simulation.scene.view import View, true_surface
+
+EXPOSURE = Exposure(iso=100, shutter_seconds=1 / 60, f_number=8.0)
+
+Drift = tuple[float, float]  # binned pixels to the right and down
+Lit = Sequence[float] | Floats  # (m,) the part of the exposure for which each LED was on
+
+
+class Studio:
+    """Renders photographs. The same arguments always give the same picture.
+
+    `leds` is a count or the LEDs themselves. `distance` (mm) scales the built-in rig and face together;
+    to move only the subject, pass `face_mask(at=...)`. `ambient` is the image value of a white surface that
+    faces the ceiling, at the calibration's exposure. `samples` is the number of rays per photosite each way.
+    """
+
+    def __init__(
+        self,
+        subject: Subject | None = None,
+        *,
+        leds: int | Leds = 8,
+        sensor: tuple[int, int] = SMALL_SENSOR,
+        seed: int = 0,
+        ambient: float = 0.01,
+        distance: float = SUBJECT_DISTANCE,
+        samples: int = 1,
+    ) -> None:
+        lights = leds if isinstance(leds, Leds) else rig_leds(leds, distance)
+        self.calibration = Calibration(binned_camera(sensor), lights, EXPOSURE)
+        self.subject = subject or face_mask((0, 0, distance), scale=distance / SUBJECT_DISTANCE)
+        self.sensor, self.seed, self.ambient = sensor, seed, ambient
+        self._samples = samples
+        self._still: View | None = None
+        self._truth: Surface | None = None
+
+    def truth(self) -> Surface:
+        """The subject at rest, on the distortion-free grid."""
+        if self._truth is None:
+            self._truth = true_surface(self.subject, self.calibration.camera)
+        return self._truth
+
+    def expose(
+        self, lit: Lit, exposure: Exposure | None = None, *, frame: int = 0, drift: Drift = (0, 0)
+    ) -> bytes:
+        """A Bayer DNG file. `frame` seeds the noise; `drift` moves the subject."""
+        exposure = exposure or EXPOSURE
+        return encode_dng(self._read_out(self._view(drift), lit, exposure, frame), exposure)
+
+    def photograph(
+        self, lit: Lit, exposure: Exposure | None = None, *, frame: int = 0, drift: Drift = (0, 0)
+    ) -> Photograph:
+        """What decoding the file from `expose` gives."""
+        levels = self._read_out(self._view(drift), lit, exposure or EXPOSURE, frame)
+        return Photograph(*bin_cells(levels), name=f"simulated frame {frame}")
+
+    def stack(self, drifts: Sequence[Drift] | None = None) -> Stack:
+        """Noisy images as perfect correction would leave them, with the true mask. `drifts` is per LED."""
+        leds = self.calibration.leds
+        camera = replace(self.calibration.camera, distortion=np.zeros(5))
+        rays = rays_through(camera, np.arange(camera.width), np.arange(camera.height), distorted=False)
+        falloff = vignetting(rays).reshape(camera.height, camera.width, 1).astype(np.float32)
+        still = View(self.subject, camera, leds, np.zeros(3), self._samples)
+        still.render([led for led in range(len(leds)) if drifts is None or not any(drifts[led])])
+        dark, _ = bin_cells(self._read_out(still, np.zeros(len(leds)), EXPOSURE, len(leds)))
+        images = np.empty((len(leds), *dark.shape), np.float32)
+        usable = np.empty(images.shape[:3], bool)
+        for led, lit in enumerate(np.eye(len(leds))):
+            view = still
+            if drifts is not None and any(drifts[led]):
+                view = View(self.subject, camera, leds, self._shift(drifts[led]), self._samples)
+            colours, clipped = bin_cells(self._read_out(view, lit, EXPOSURE, led))
+            images[led], usable[led] = (colours - dark) / falloff, ~clipped
+        return Stack(images, usable, self.truth().mask, camera.K, leds)
+
+    def _view(self, drift: Drift) -> View:
+        camera, leds = self.calibration.camera, self.calibration.leds
+        if any(drift):
+            return View(self.subject, camera, leds, self._shift(drift), self._samples)
+        if self._still is None:
+            still = View(self.subject, camera, leds, np.zeros(3), self._samples)
+            still.render(list(range(len(leds))))
+            self._still = still
+        return self._still
+
+    def _shift(self, drift: Drift) -> Floats:
+        """The movement (3,) in mm that shifts the subject's median depth by `drift`."""
+        return (
+            np.array([*drift, 0]) * float(np.nanmedian(self.truth().depth)) / self.calibration.camera.K[0, 0]
+        )
+
+    def _read_out(self, view: View, lit: Lit, exposure: Exposure, frame: int) -> Levels:
+        weights = np.asarray(lit, float)
+        if weights.shape != (len(self.calibration.leds),):
+            raise ValueError(f"`lit` needs one value for each of {len(self.calibration.leds)} LEDs.")
+        gain = exposure.gain / EXPOSURE.gain
+        signal = view.signal(weights * gain, self.ambient * gain)
+        return digitise(add_noise(signal, exposure.iso, np.random.default_rng([self.seed, frame])))

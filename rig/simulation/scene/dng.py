@@ -12,6 +12,7 @@ from reconstruction.model import Exposure
 from rig.simulation.scene.sensor import BAYER, BLACK_LEVEL, FOCAL_LENGTH, WHITE_LEVEL, Levels
 
 _COLOUR_FILTER_ARRAY = 32803
+_CFA_PATTERN = 33422  # the TIFF/EP tag; Pillow gives that name to the Exif one, which LibRaw ignores here
 # From XYZ to the camera's R, G, B: sRGB primaries under the LEDs' green cast.
 _COLOUR_MATRIX = (1.8795, -0.8916, -0.2892, -0.9689, 1.8758, 0.0415, 0.0345, -0.1265, 0.6553)
 _NEUTRAL = (0.58, 1.0, 0.62)
@@ -34,7 +35,7 @@ def encode_dng(levels: Levels, exposure: Exposure) -> bytes:
         (Base.Orientation, SHORT, 1),
         (Base.SamplesPerPixel, SHORT, 1),
         (Base.CFARepeatPatternDim, SHORT, (2, 2)),
-        (Base.CFAPattern, BYTE, bytes(BAYER[0] + BAYER[1])),
+        (_CFA_PATTERN, BYTE, bytes(BAYER[0] + BAYER[1])),
         (IFD.Exif, LONG, exif),
         (Base.DNGVersion, BYTE, bytes((1, 4, 0, 0))),
         (Base.UniqueCameraModel, ASCII, "Simulated EOS 7D"),

@@ -29,14 +29,15 @@ def curve(at: Floats, knots: Sequence[tuple[float, float]]) -> Floats:
 
 
 def soften(grid: Floats, radius: float, pitch: float) -> Floats:
-    return cv2.GaussianBlur(grid.astype(np.float32), (0, 0), radius / pitch, borderType=cv2.BORDER_REPLICATE)
+    blurred = cv2.GaussianBlur(grid.astype(np.float32), (0, 0), radius / pitch, borderType=cv2.BORDER_REPLICATE)
+    return np.asarray(blurred, np.float32)
 
 
 def grain(shape: tuple[int, ...], size: float, pitch: float, seed: int) -> Floats:
     """Smooth noise (H, W) of about unit strength, with features `size` wide."""
     coarse = [max(round(side * pitch / size), 2) for side in shape]
     noise = np.random.default_rng(seed).standard_normal(coarse, dtype=np.float32)
-    return cv2.resize(noise, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
+    return np.asarray(cv2.resize(noise, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC), np.float32)
 
 
 def distance_to(lines: Sequence[Floats], x: Floats, y: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from reconstruction.model import Camera, Floats
 
@@ -35,7 +35,7 @@ def binned_camera(sensor: tuple[int, int]) -> Camera:
     return Camera(width, height, K, np.array(DISTORTION))
 
 
-def rays_through(camera: Camera, columns: Floats, rows: Floats, *, distorted: bool) -> Floats:
+def rays_through(camera: Camera, columns: ArrayLike, rows: ArrayLike, *, distorted: bool) -> Floats:
     """Rays (len(rows) * len(columns), 3) with z = 1 through a grid of binned pixel coordinates."""
     pixels = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 1, 2).astype(float)
     rays = np.ones((len(pixels), 3))

@@ -1,0 +1,1 @@
+"""From decoded values to the stack that the light model describes. Arrays in, arrays out."""

@@ -1,0 +1,127 @@
+"""calibration.json: a camera, its LEDs, and how well they are known."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, Field, field_validator, model_validator
+
+from reconstruction.files.fields import ExposureEntry, Number, Positive
+from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, MAX_PIXELS, MIN_LEDS
+from reconstruction.files.text import read_json, validate, write_json
+from reconstruction.model import Calibration, Camera, Leds
+
+CALIBRATION_FILE = "calibration.json"
+
+_REMEDY = "Correct it (see docs/formats.md), or make a new one with `rig calibrate`."
+_Vector = Annotated[list[Annotated[Number, Field(gt=-1e12, lt=1e12)]], Field(min_length=3, max_length=3)]
+_Side = Annotated[int, Field(gt=1, le=MAX_PIXELS)]
+
+
+class _CameraEntry(BaseModel):
+    width: _Side
+    height: _Side
+    K: Annotated[list[_Vector], Field(min_length=3, max_length=3)]
+    distortion: Annotated[list[Number], Field(max_length=14)]
+
+    @field_validator("K")
+    @classmethod
+    def _is_pinhole(cls, K: list[list[float]]) -> list[list[float]]:
+        (fx, skew, _), (below, fy, _), last_row = K
+        if min(fx, fy) < 1 or abs(skew) > 1e-3 * fx or below != 0 or last_row != [0, 0, 1]:
+            raise ValueError("should be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]] with fx and fy in pixels")
+        return K
+
+    @field_validator("distortion", mode="before")
+    @classmethod
+    def _as_one_row(cls, value: Any) -> Any:
+        """OpenCV returns the coefficients as a matrix of one row."""
+        return (
+            value[0] if isinstance(value, list) and len(value) == 1 and isinstance(value[0], list) else value
+        )
+
+    def to_model(self) -> Camera:
+        count = next(count for count in (5, 8, 12, 14) if count >= len(self.distortion))
+        distortion = np.pad(np.array(self.distortion, float), (0, count - len(self.distortion)))
+        return Camera(self.width, self.height, np.array(self.K, float), distortion)
+
+
+class _LedEntry(BaseModel):
+    position: _Vector
+    direction: _Vector
+    mu: Annotated[Number, Field(ge=0)]
+    intensity: Annotated[list[Positive], Field(min_length=3, max_length=3)]
+
+    @field_validator("intensity", mode="before")
+    @classmethod
+    def _grey_as_rgb(cls, value: Any) -> Any:
+        values = value if isinstance(value, list) else [value]
+        return values * 3 if len(values) == 1 else values
+
+    @model_validator(mode="after")
+    def _has_direction(self) -> "_LedEntry":
+        length = float(np.linalg.norm(self.direction))
+        if length == 0 and self.mu > 0:
+            raise ValueError("direction has no length")
+        self.direction = [value / length for value in self.direction] if length else [0, 0, 1]
+        return self
+
+
+class _CalibrationFile(BaseModel):
+    format_version: int = FORMAT_VERSION
+    camera: _CameraEntry
+    leds: Annotated[list[_LedEntry], Field(min_length=MIN_LEDS, max_length=MAX_LEDS)]
+    exposure: ExposureEntry | None = None
+    quality: dict[str, Any] | None = None
+
+    def to_model(self) -> Calibration:
+        leds = Leds(
+            *(
+                np.array([getattr(led, key) for led in self.leds], float)
+                for key in ("position", "direction", "mu", "intensity")
+            )
+        )
+        return Calibration(self.camera.to_model(), leds, self.exposure.to_model() if self.exposure else None)
+
+
+def read_calibration(path: Path | str) -> Calibration:
+    return read_json(Path(path), _CalibrationFile, _REMEDY).to_model()
+
+
+def read_quality(path: Path | str) -> dict[str, Any] | None:
+    """What the calibration said about itself, if anything: `verdict`, `warnings` and figures."""
+    return read_json(Path(path), _CalibrationFile, _REMEDY).quality
+
+
+def write_calibration(
+    path: Path | str, calibration: Calibration, *, quality: dict[str, Any] | None = None
+) -> None:
+    content = _content(calibration) | {"quality": quality}
+    write_json(Path(path), validate(_CalibrationFile, content, Path(path), "Nothing was written."))
+
+
+def checked(calibration: Calibration, source: Path, remedy: str) -> Calibration:
+    """Hold a calibration read from another format to the rules of ours. Directions become unit vectors."""
+    return validate(_CalibrationFile, _content(calibration), source, remedy).to_model()
+
+
+def _content(calibration: Calibration) -> dict[str, Any]:
+    camera, leds = calibration.camera, calibration.leds
+    return {
+        "camera": {
+            "width": int(camera.width),
+            "height": int(camera.height),
+            "K": camera.K.tolist(),
+            "distortion": camera.distortion.ravel().tolist(),
+        },
+        "leds": [
+            {
+                "position": leds.positions[led].tolist(),
+                "direction": leds.directions[led].tolist(),
+                "mu": float(leds.mu[led]),
+                "intensity": leds.intensities[led].tolist(),
+            }
+            for led in range(len(leds))
+        ],
+        "exposure": ExposureEntry.of(calibration.exposure) if calibration.exposure else None,
+    }

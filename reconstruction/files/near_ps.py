@@ -1,0 +1,113 @@
+"""camera.mat and light.mat, the calibration of the paper's authors' code, near_ps."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.errors import InputError
+from reconstruction.files import atomic
+from reconstruction.files.calibration import checked
+from reconstruction.files.reading import MAX_LEDS, find_file, read_bytes
+from reconstruction.model import Calibration, Camera, Floats, Leds
+
+CAMERA_FILE = "camera.mat"
+LIGHT_FILE = "light.mat"
+
+_REMEDY = "Correct it (see docs/formats.md), or give a calibration.json with --calibration."
+_ONE_BASED = np.array([[0, 0, 1], [0, 0, 1], [0, 0, 0]])
+_MAX_BYTES = 100_000_000
+
+
+def locate(folder: Path, name: str) -> Path | None:
+    """near_ps keeps its calibration beside the frames or one folder up."""
+    return find_file(folder, name) or find_file(folder.resolve().parent, name)
+
+
+def read_near_ps(folder: Path, width: int, height: int, *, full_scale: float = 65535) -> Calibration:
+    """The files give no picture size, and count intensities in the pictures' levels, up to `full_scale`."""
+    camera_file, light_file = (_require(folder, name) for name in (CAMERA_FILE, LIGHT_FILE))
+    camera = Camera(width, height, _read_intrinsics(camera_file))
+    return checked(Calibration(camera, _read_leds(light_file, full_scale)), light_file, _REMEDY)
+
+
+def write_near_ps(folder: Path, calibration: Calibration, *, full_scale: float = 65535) -> None:
+    """The format has no place for lens distortion or exposure."""
+    from scipy.io import savemat
+
+    leds = calibration.leds
+    light = {
+        "S": leds.positions,
+        "Dir": leds.directions,
+        "mu": leds.mu[:, None],
+        "Phi": leds.intensities * full_scale,
+    }
+    for name, variables in ((CAMERA_FILE, {"K": calibration.camera.K + _ONE_BASED}), (LIGHT_FILE, light)):
+        with atomic.replacing(folder / name) as scratch:
+            savemat(scratch, variables)
+
+
+def _require(folder: Path, name: str) -> Path:
+    if path := locate(folder, name):
+        return path
+    raise InputError(f"There is no {name} in {folder} or its parent.", "Put it there, or use --calibration.")
+
+
+def _read_intrinsics(path: Path) -> Floats:
+    K = _read_variables(path, "K")["K"]
+    if K.shape == (3, 3) and K[2, :2].any():
+        K = K.T  # MATLAB's own calibrator stores it so
+    if K.shape != (3, 3) or K[2].tolist() != [0, 0, 1] or K[1, 0] != 0 or min(K[0, 0], K[1, 1]) < 1:
+        raise InputError(f"{path}: K is not of the form [fx 0 cx; 0 fy cy; 0 0 1].", _REMEDY)
+    if abs(K[0, 1]) > 1e-3 * K[0, 0]:
+        raise InputError(f"{path}: K has a skew of {K[0, 1]:g}, which is not supported.", _REMEDY)
+    return K - _ONE_BASED
+
+
+def _read_leds(path: Path, full_scale: float) -> Leds:
+    variables = _read_variables(path, "S", "Dir", "mu", "Phi")
+    count = len(variables["S"]) if variables["S"].shape[1] == 3 else variables["S"].shape[1]
+
+    def per_led(name: str, columns: tuple[int, ...], default: list[float]) -> Floats:
+        values = variables.get(name, np.array([default], float))
+        for table in (values, values.T):
+            if len(table) == count and table.shape[1] in columns:
+                return np.broadcast_to(table, (count, max(columns)))
+        if name != "S" and len(values) == 1 and values.shape[1] in columns:
+            return np.broadcast_to(values, (count, max(columns)))
+        found, wanted = "x".join(map(str, values.shape)), " or ".join(f"{count}x{n}" for n in columns)
+        raise InputError(f"{path}: {name} is {found} and should be {wanted}, a row per LED.", _REMEDY)
+
+    mu = per_led("mu", (1,), [0])[:, 0]
+    return Leds(
+        per_led("S", (3,), []),
+        per_led("Dir", (3,), [0, 0, 1]),
+        mu,
+        per_led("Phi", (1, 3), [1]) / full_scale,
+    )
+
+
+def _read_variables(path: Path, required: str, *optional: str) -> dict[str, Floats]:
+    from scipy.io import loadmat, whosmat
+
+    content = read_bytes(path, limit=_MAX_BYTES)
+    try:
+        sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(io.BytesIO(content))}
+        names = [name for name in (required, *optional) if sizes.get(name)]
+        if oversized := [name for name in names if sizes[name] > 3 * MAX_LEDS]:
+            raise InputError(f"{path}: {oversized[0]} is too large; the limit is {MAX_LEDS} LEDs.", _REMEDY)
+        stored = loadmat(io.BytesIO(content), variable_names=names)
+    except InputError:
+        raise
+    except Exception as error:  # SciPy has no one type for a damaged file
+        raise InputError(
+            f"{path} is not a readable MATLAB file ({error}).", "Save it again with `save -v7`."
+        ) from error
+    if required not in names:
+        raise InputError(f"{path} has no variable {required}.", _REMEDY)
+    for name in names:
+        values = stored.get(name)
+        numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.ndim == 2
+        if not numeric or not np.isfinite(values).all():
+            raise InputError(f"{path}: {name} is not a matrix of finite numbers.", _REMEDY)
+    return {name: stored[name].astype(float) for name in names}

@@ -1,0 +1,114 @@
+"""result.npz, truth.npz and report.json."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from reconstruction.errors import InputError
+from reconstruction.files import atomic
+from reconstruction.files.reading import FORMAT_VERSION, MAX_PIXELS, check_version, opened
+from reconstruction.files.text import read_json, write_json
+from reconstruction.model import Surface
+
+SURFACE_FILE = "result.npz"
+MESH_FILE = "mesh.ply"
+REPORT_FILE = "report.json"
+PAGE_FILE = "report.html"
+
+_REMEDY = "Make it again with `rig reconstruct`."
+_ARRAYS = ("format_version", "depth", "normals", "albedo", "confidence", "K")
+
+
+class Seconds(BaseModel):
+    solve: float  # from the corrected stack in memory to depth, normals and albedo
+    load: float | None = None  # decoding and correction
+
+
+class Report(BaseModel):
+    format_version: int = FORMAT_VERSION
+    solver: str
+    converged: bool
+    warnings: list[str]
+    seconds: Seconds
+    good: bool | None = None
+    verdict: str | None = None
+    pixels: int | None = None
+    distance_mm: float | None = None
+    distance_measured: bool | None = None
+    distance_uncertainty_mm: float | None = None
+    residual_per_led: list[float | None] | None = None
+    led_intensities: list[list[float]] | None = None
+    energies: list[list[float | None]] | None = None
+    corrections: list[str] = []
+    settings: dict[str, str] = {}
+
+
+def write_report(path: Path | str, report: Report) -> None:
+    write_json(Path(path), report)
+
+
+def read_report(path: Path | str) -> Report:
+    return read_json(Path(path), Report, _REMEDY)
+
+
+def write_surface(path: Path | str, surface: Surface) -> None:
+    """Uncompressed: noisy floats hardly shrink, and the subject is waiting."""
+    maps = {name: getattr(surface, name) for name in ("depth", "normals", "albedo", "confidence")}
+    arrays: dict[str, Any] = {
+        name: np.asarray(values, np.float32) for name, values in maps.items() if values is not None
+    }
+    with atomic.replacing(Path(path)) as scratch, scratch.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, K=np.asarray(surface.K, float), **arrays)
+
+
+def read_surface(path: Path | str) -> Surface:
+    """A file with no albedo, as truth.npz may be, is white."""
+    path = Path(path)
+    arrays = _read_arrays(path)
+    if "format_version" in arrays:
+        check_version(path, arrays["format_version"].squeeze().tolist())
+
+    def take(name: str, *shapes: tuple[int, ...]) -> Any:
+        if name not in arrays:
+            raise InputError(f"{path} has no array `{name}`.", _REMEDY)
+        values = arrays[name]
+        if values.dtype.kind not in "fiu" or (values.shape not in shapes if shapes else values.ndim != 2):
+            raise InputError(f"{path}: `{name}` cannot be {values.dtype} of shape {values.shape}.", _REMEDY)
+        return values.astype(float if name == "K" else np.float32, copy=False)
+
+    depth, K = take("depth"), take("K", (3, 3))
+    if not np.isfinite(K).all() or min(K[0, 0], K[1, 1]) <= 0:
+        raise InputError(f"{path}: `K` is not a camera matrix.", _REMEDY)
+    grid = depth.shape
+    arrays.setdefault("albedo", np.isfinite(depth).astype(np.float32))
+    albedo = np.atleast_3d(take("albedo", grid, (*grid, 1), (*grid, 3)))
+    confidence = take("confidence", grid) if "confidence" in arrays else None
+    return Surface(depth, take("normals", (*grid, 3)), albedo, K, confidence)
+
+
+def _read_arrays(path: Path) -> dict[str, Any]:
+    with opened(path) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                stored = [name for name in _ARRAYS if f"{name}.npy" in archive.namelist()]
+                return {name: _read_array(archive, f"{name}.npy") for name in stored}
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile and NumPy have no one type for a damaged file
+            raise InputError(f"{path} is truncated or not a result file ({error}).", _REMEDY) from error
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    npy = np.lib.format
+    with archive.open(name) as member:
+        read_header = (
+            npy.read_array_header_1_0 if npy.read_magic(member) == (1, 0) else npy.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(member)
+        if np.prod(shape, dtype=float) > 3 * MAX_PIXELS or dtype.itemsize > 8:
+            raise ValueError(f"{name} declares {dtype} of shape {shape}, beyond the limit")
+        member.seek(0)
+        return npy.read_array(member, allow_pickle=False)

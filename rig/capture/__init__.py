@@ -1,0 +1,1 @@
+"""Shooting one frame per LED and keeping it safe in a capture folder."""

@@ -7,9 +7,10 @@ from reconstruction.model import Bools, Floats, Ints
 Y_UP = np.array([1, -1, -1], np.float32)
 """Multiplies camera-frame vectors into the frame of OpenGL and glTF: x right, y up, z towards the viewer."""
 
-# Colour scales, low to high. Lightness changes steadily along both, so they read in grey too.
+# Colour scales, low to high.
 COLD_TO_WARM = ("#2b1a5e", "#31609b", "#1f9c8e", "#7bcb57", "#f8e742")
 POOR_TO_GOOD = ("#8c0d25", "#e0602c", "#f4c054", "#c8e3e6")
+BELOW_TO_ABOVE = ("#1c4f9c", "#7fb0d8", "#f4f4f4", "#ee9a74", "#a81524")  # for signed values
 
 _SAMPLES = 50_000  # enough for a percentile that is only looked at
 _KEY_LIGHT = np.array([-0.45, -0.5, -0.74], np.float32)  # from the viewer's upper left

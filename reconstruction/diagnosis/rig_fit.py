@@ -1,0 +1,183 @@
+"""How well a rig explains the samples, when some of its parameters may differ from the calibration.
+
+Each patch gets its own albedo and normal, so the answer does not rest on a surface that was itself bent to
+fit a wrong rig. Those three unknowns are projected out, and Gauss-Newton steps move the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconstruction.diagnosis.samples import Samples
+from reconstruction.model import Floats, Ints, Leds
+
+# Parameters are departures from the calibration and from the solver's depth. First those of the scene:
+DEPTH = [
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+]  # log depth: a quadratic over the picture, and the height of the solver's relief
+TONE = [7]  # log of the power that makes values linear; it takes up some gloss and interreflection as well
+ZOOM = [8]  # log focal length
+AIM = [9, 10]  # radians by which the camera has turned
+_SHARED = 11
+# Then, for each frame's LED:
+GAIN = [0]  # log intensity
+POSITION = [1, 2, 3]  # in units of the LEDs' distance from the subject
+DIRECTION = [4, 5, 6]  # added to the unit vector
+_PER_LED = 7
+
+_FLOOR = 0.005  # residuals below this part of a patch's brightness are as good as none
+_LONGEST_STEP = 0.3
+_DAMPING = (
+    0.02  # per redundant value; holds still what the samples hardly reveal, such as a far subject's distance
+)
+_TONE_PRIOR = 0.5  # cameras are nearly linear: a power of 2 must lower the misfit by a fifth
+
+
+def of_led(led: int, parameters: Sequence[int]) -> list[int]:
+    """Where one LED's GAIN, POSITION or DIRECTION stands among all parameters."""
+    return [_SHARED + _PER_LED * led + parameter for parameter in parameters]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    parameters: Floats  # (p,)
+    misfit: float  # typical residual as a part of a patch's brightness
+    residuals: Floats  # (n, m)
+    weights: Floats  # (n, m) that turn the squared residuals into the robust loss
+    scaled_normals: Floats  # (n, 3) albedo times normal
+
+
+class RigModel:
+    """The samples, with the LED `order[i]` of the calibration taken to have lit frame i."""
+
+    def __init__(self, samples: Samples, leds: Leds, intensities: Floats, order: Ints) -> None:
+        self.samples, self.order = samples, order
+        self.positions, self.directions, self.mu = (
+            leds.positions[order],
+            leds.directions[order],
+            leds.mu[order],
+        )
+        centre = np.median(samples.rays * samples.depth[:, None], axis=0)
+        self.reach = float(np.median(np.linalg.norm(self.positions - centre, axis=1)))
+        self.intensities = intensities[order] / intensities.mean() * self.reach**2
+        x, y = ((samples.rays - samples.rays.mean(axis=0))[:, :2] / (samples.rays[:, :2].std() + 1e-9)).T
+        relief = np.log(samples.depth / centre[2])
+        self.depth_basis = np.c_[np.ones_like(x), np.c_[x, y, x * x, x * y, y * y] / 10, relief]
+        self.redundancy = samples.lit.sum(axis=1) - 3.0
+
+    def start(self, *, distance: float | None = None) -> Floats:
+        """Parameters of the calibration itself, with the solver's depth or with a plane at `distance` mm."""
+        parameters = np.zeros(_SHARED + _PER_LED * len(self.order))
+        if distance is not None:
+            parameters[DEPTH[0]] = np.log(distance / np.median(self.samples.depth))
+            parameters[DEPTH[-1]] = -1
+        return parameters
+
+    def evaluate(self, parameters: Floats, weights: Floats | None = None) -> Fit:
+        """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
+        lights, values, lit = self._lights(parameters)[0], *self._linear_values(parameters)
+        weights = lit if weights is None else weights
+        for _ in range(2):
+            weighted = (lights * (weights * lit**2)[..., None]).transpose(0, 2, 1)
+            scaled_normals = _solve(weighted @ lights, weighted @ values[..., None])
+            residuals = (values - (lights @ scaled_normals)[..., 0]) * lit
+            size = np.sqrt(residuals**2 + _FLOOR**2)
+            loss = (size - _FLOOR).sum(axis=1) / self.redundancy + _FLOOR
+            weights = self.samples.lit / (size * loss[:, None])
+        prior = _TONE_PRIOR * parameters[TONE[0]] ** 2
+        misfit = float(np.exp(np.average(np.log(loss), weights=self.redundancy) + prior))
+        return Fit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
+
+    def refine(self, fit: Fit, free: list[int], iterations: int = 8) -> Fit:
+        """Lower the misfit by changing the `free` parameters."""
+        for _ in range(iterations):
+            step = np.zeros_like(fit.parameters)
+            step[free] = np.linalg.solve(*self.normal_equations(fit, free))
+            # Reweighting takes steps that are too short for an L1 loss, so a longer one is tried first.
+            for length in (2.0, 0.7):
+                shortened = min(length, _LONGEST_STEP / (np.abs(step).max() + 1e-12))
+                trial = self.evaluate(fit.parameters + shortened * step, fit.weights)
+                if trial.misfit < fit.misfit:
+                    break
+            if not trial.misfit < 0.997 * fit.misfit:
+                return trial if trial.misfit < fit.misfit else fit
+            fit = trial
+        return fit
+
+    def normal_equations(self, fit: Fit, free: list[int]) -> tuple[Floats, Floats]:
+        """The Gauss-Newton matrix (f, f) and right-hand side (f,) of the free parameters."""
+        lights, shared, per_led = self._derivatives(fit)
+        jacobian = np.zeros((*fit.residuals.shape, len(free)))
+        for column, parameter in enumerate(free):
+            if parameter < _SHARED:
+                jacobian[..., column] = shared[..., parameter]
+            else:
+                led, which = divmod(parameter - _SHARED, _PER_LED)
+                jacobian[:, led, column] = per_led[:, led, which]
+        root = np.sqrt(fit.weights)
+        scale = (root * self._linear_values(fit.parameters)[1])[..., None]
+        lights, jacobian = lights * scale, jacobian * scale
+        transposed = lights.transpose(0, 2, 1)
+        jacobian -= lights @ _solve(transposed @ lights, transposed @ jacobian)
+        jacobian = jacobian.reshape(-1, len(free))
+        prior = 2 * _TONE_PRIOR * self.redundancy.sum() * np.isin(free, TONE)
+        matrix = jacobian.T @ jacobian + np.diag(prior + _DAMPING * self.redundancy.sum())
+        return matrix, jacobian.T @ (root * fit.residuals).ravel() - prior * fit.parameters[free]
+
+    def points(self, parameters: Floats) -> Floats:
+        """Where the patches are (n, 3), in mm."""
+        rays = self.samples.rays.copy()
+        rays[:, :2] = rays[:, :2] * np.exp(-parameters[ZOOM]) + parameters[AIM]
+        return rays * (self.samples.depth * np.exp(self.depth_basis @ parameters[DEPTH]))[:, None]
+
+    def _linear_values(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """Values (n, m) without the tone curve, and the factor that takes their residuals back through it."""
+        power, values = np.exp(parameters[TONE]), np.where(self.samples.lit, self.samples.values, 1)
+        linear = values**power
+        return linear, self.samples.lit * values / (power * linear)
+
+    def _lights(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Light vectors (n, m, 3), with the directions to the LEDs, their distances, axes and beam cosines."""
+        changes = parameters[_SHARED:].reshape(-1, _PER_LED)
+        axes = self.directions + changes[:, DIRECTION]
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True) + 1e-12
+        towards = self.positions + self.reach * changes[:, POSITION] - self.points(parameters)[:, None]
+        distance = np.sqrt(np.einsum("nmi,nmi->nm", towards, towards))
+        towards /= distance[..., None]
+        cosine = np.maximum(-np.einsum("nmi,mi->nm", towards, axes), 0.01)
+        irradiance = self.intensities * np.exp(changes[:, GAIN[0]]) * cosine**self.mu / distance**2
+        return towards * irradiance[..., None], towards, distance, axes, cosine
+
+    def _derivatives(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
+        """Light vectors, and the prediction's derivatives (n, m, ...) by the shared and per-LED parameters."""
+        lights, towards, distance, axes, cosine = self._lights(fit.parameters)
+        predicted = lights @ fit.scaled_normals[..., None]
+        irradiance = np.einsum("nmi,nmi->nm", lights, towards)[..., None]
+        beam = predicted * (self.mu / cosine)[..., None]
+        by_position = (
+            irradiance * fit.scaled_normals[:, None]
+            - predicted * (3 + self.mu[:, None]) * towards
+            - beam * axes
+        ) / distance[..., None]
+        by_direction = -beam * (towards + cosine[..., None] * axes)
+
+        points = self.points(fit.parameters)
+        by_depth = -(by_position @ points[..., None]) * self.depth_basis[:, None]
+        by_aim = -by_position[..., :2] * points[:, None, 2:]
+        by_zoom = -by_aim @ (self.samples.rays[:, :2, None] * np.exp(-fit.parameters[ZOOM]))
+        linear = self._linear_values(fit.parameters)[0][..., None]
+        shared = np.concatenate([by_depth, -linear * np.log(linear), by_zoom, by_aim], axis=2)
+        return lights, shared, np.concatenate([predicted, self.reach * by_position, by_direction], axis=2)
+
+
+def _solve(matrices: Floats, right: Floats) -> Floats:
+    """Many 3x3 systems, which may be singular."""
+    ridge = 1e-9 * np.einsum("nii->n", matrices)[:, None, None] + 1e-30
+    return np.linalg.solve(matrices + ridge * np.eye(3), right)

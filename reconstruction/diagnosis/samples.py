@@ -1,0 +1,72 @@
+"""A few small patches of a stack: enough to judge a rig by, at a cost that does not grow with the picture."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from reconstruction.model import Bools, Floats, Ints, Stack, Surface
+
+_SHADOW = 0.2  # of a patch's second brightest value; light from nearby surfaces lifts shadows almost this far
+_PATCH = np.mgrid[-1:2, -1:2].reshape(2, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """n patches under m LEDs, in one colour channel."""
+
+    values: Floats  # (n, m) as parts of the patch's brightest usable value
+    lit: Bools  # (n, m) neither clipped nor in shadow
+    rays: Floats  # (n, 3) with z = 1
+    depth: Floats  # (n,) mm, as the solver found it
+    normals: Floats  # (n, 3) likewise
+
+    def __len__(self) -> int:
+        return len(self.depth)
+
+    def __getitem__(self, chosen: slice | Bools) -> "Samples":
+        return Samples(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+def spread_over(mask: Bools, count: int) -> tuple[Ints, Ints]:
+    """Rows and columns of about `count` pixels on a regular grid over a mask (H, W)."""
+    step = max(1, round((np.count_nonzero(mask) / count) ** 0.5))
+    rows, columns = np.nonzero(mask[::step, ::step])
+    if len(rows) < count / 2:  # the grid fell between thin parts
+        rows, columns = np.nonzero(mask)
+        return rows[:: len(rows) // count + 1], columns[:: len(rows) // count + 1]
+    return rows * step, columns * step
+
+
+def patches(mask: Bools, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """Rows and columns (n, 9) around pixels (n,) of a mask; the centre stands in for any outside it."""
+    rows, columns = rows[:, None], columns[:, None]
+    around = (rows + _PATCH[0]).clip(0, mask.shape[0] - 1), (columns + _PATCH[1]).clip(0, mask.shape[1] - 1)
+    return np.where(mask[around], around[0], rows), np.where(mask[around], around[1], columns)
+
+
+def brightest_channel(stack: Stack) -> int:
+    """The channel in which gloss and noise matter least."""
+    rows, columns = spread_over(stack.mask, 1000)
+    return int(stack.images[:, rows, columns].sum(axis=(0, 1)).argmax())
+
+
+def channel_intensities(stack: Stack, intensities: Floats, channel: int) -> Floats:
+    """The intensities (m,) that go with a channel of the stack, out of R, G and B (m, 3)."""
+    return intensities[:, channel] if stack.images.shape[-1] == 3 else intensities.mean(axis=1)
+
+
+def sample(stack: Stack, surface: Surface, channel: int, rows: Ints, columns: Ints) -> Samples:
+    """The 3x3 patches around these pixels (n,), at which the surface is known."""
+    at = patches(surface.mask, rows, columns)
+    values = stack.images[..., channel][:, at[0], at[1]].mean(axis=2, dtype=float).T
+    usable = stack.usable[:, at[0], at[1]].all(axis=2).T
+    ranked = np.sort(values * usable, axis=1)
+    lit = usable & (values > np.maximum(_SHADOW * ranked[:, -2:-1], 0))
+    K = surface.K
+    return Samples(
+        values=np.where(lit, values, 0) / np.maximum(ranked[:, -1:], 1e-12),
+        lit=lit,
+        rays=np.c_[(columns - K[0, 2]) / K[0, 0], (rows - K[1, 2]) / K[1, 1], np.ones(len(rows))],
+        depth=surface.depth[rows, columns].astype(float),
+        normals=surface.normals[at].mean(axis=1, dtype=float),
+    )

@@ -1,0 +1,118 @@
+"""The ways in which a rig may differ from its calibration, each fitted to the samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import combinations
+
+import numpy as np
+
+from reconstruction.diagnosis import rig_fit
+from reconstruction.diagnosis.rig_fit import Fit, RigModel
+from reconstruction.diagnosis.samples import Samples
+from reconstruction.model import Floats, Ints, Leds
+
+_SCENE = rig_fit.DEPTH + rig_fit.TONE
+_SCREENING_VALUES = 1200  # enough to rank orders of the frames
+_WORST_LEDS = 8  # in a larger rig, only so many are suspected one by one
+
+
+class Change(Enum):
+    NOTHING = auto()
+    ORDER = auto()
+    BRIGHTNESS = auto()  # of one LED
+    POSITION = auto()
+    DIRECTION = auto()
+    INTENSITIES = auto()  # of several LEDs
+    ZOOM = auto()
+    AIM = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    change: Change
+    model: RigModel
+    fit: Fit
+    led: int = -1
+
+
+def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensities: bool) -> list[Suspect]:
+    """The calibration as it is, followed by the likeliest changes. Intensities (m,) are of the samples' channel."""
+    count = len(leds)
+    gains = [rig_fit.of_led(led, rig_fit.GAIN)[0] for led in range(count)]
+    always = _SCENE if trust_intensities else _SCENE + gains
+    few = samples[:: samples.values.size // _SCREENING_VALUES + 1]
+
+    def fitted(order: Ints) -> tuple[RigModel, Fit]:
+        model = RigModel(samples, leds, intensities, order)
+        start = _best_start(RigModel(few, leds, intensities, order))[1]
+        return model, model.refine(model.evaluate(model.start(distance=start)), always)
+
+    model, unchanged = fitted(np.arange(count))
+    worst = np.argsort(-np.abs(unchanged.residuals).sum(axis=0) / (samples.lit.sum(axis=0) + 1))[:_WORST_LEDS]
+    suspects = [Suspect(Change.NOTHING, model, unchanged)]
+    suspects += [
+        Suspect(Change.ORDER, *fitted(order)) for order in _likely_orders(few, leds, intensities, worst)
+    ]
+
+    def suspect(change: Change, free: list[int], led: int = -1) -> Suspect:
+        return Suspect(change, model, model.refine(unchanged, always + free), led)
+
+    suspects += [suspect(Change.ZOOM, rig_fit.ZOOM), suspect(Change.AIM, rig_fit.AIM)]
+    per_led = {Change.POSITION: rig_fit.POSITION, Change.DIRECTION: rig_fit.DIRECTION}
+    if trust_intensities:
+        suspects.append(suspect(Change.INTENSITIES, gains))
+        per_led[Change.BRIGHTNESS] = rig_fit.GAIN
+    for change, parameters in per_led.items():
+        choices = [rig_fit.of_led(led, parameters) for led in worst]
+        for index in _most_promising(model, unchanged, always, choices)[:2]:
+            suspects.append(suspect(change, choices[index], int(worst[index])))
+    return suspects
+
+
+def _most_promising(model: RigModel, fit: Fit, always: list[int], choices: list[list[int]]) -> Ints:
+    """The choices of extra parameters, ranked by the fall in loss that one Gauss-Newton step predicts."""
+    matrix, right = model.normal_equations(fit, always + [index for choice in choices for index in choice])
+    falls = []
+    for extra in np.arange(len(always), len(right)).reshape(len(choices), -1):
+        free = np.r_[: len(always), extra]
+        falls.append(right[free] @ np.linalg.solve(matrix[np.ix_(free, free)], right[free]))
+    return np.argsort(falls)[::-1]
+
+
+def _best_start(model: RigModel) -> tuple[float, float | None]:
+    """The lowest misfit, and its distance: of the solver's surface (None), or of a plane before the LEDs.
+
+    With a wrong rig, the solver's distance can be anything.
+    """
+    spread = np.linalg.norm(model.positions[:, :2] - model.positions[:, :2].mean(axis=0), axis=1).mean()
+    planes = model.positions[:, 2].mean() + spread * np.array([0.7, 1.1, 1.7, 3.0])
+    starts = [None, *planes[planes > 0].tolist()]
+    misfits = [model.evaluate(model.start(distance=start)).misfit for start in starts]
+    return min(misfits), starts[int(np.argmin(misfits))]
+
+
+def _likely_orders(samples: Samples, leds: Leds, intensities: Floats, worst: Ints) -> list[Ints]:
+    """The two best of all swaps, rotations and reversals, the first improved by further swaps."""
+    unchanged = np.arange(len(leds))
+
+    def misfit(order: Ints) -> float:
+        return _best_start(RigModel(samples, leds, intensities, order))[0]
+
+    rotations = [np.roll(order, shift) for order in (unchanged, unchanged[::-1]) for shift in unchanged][1:]
+    ranked = sorted(((misfit(order), tuple(order)) for order in [*rotations, *_swaps(unchanged, worst)]))
+    previous, (best, order) = misfit(unchanged), ranked[0]
+    while best < 0.9 * previous:
+        previous = best
+        further = min((misfit(swapped), tuple(swapped)) for swapped in _swaps(np.array(order), worst))
+        if further[0] < 0.9 * best:
+            best, order = further
+    orders = dict.fromkeys([order, ranked[0][1], ranked[1][1]])
+    return [np.array(order) for order in orders if order != tuple(unchanged)][:2]
+
+
+def _swaps(order: Ints, frames: Ints) -> Iterator[Ints]:
+    for first, second in combinations(frames, 2):
+        swapped = order.copy()
+        swapped[[first, second]] = order[[second, first]]
+        yield swapped

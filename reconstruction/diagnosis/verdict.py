@@ -1,0 +1,91 @@
+"""All checks of a finished scan, and one sentence that sums them up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconstruction.diagnosis.causes import find_cause
+from reconstruction.diagnosis.residuals import matte_residuals, typical_size
+from reconstruction.diagnosis.samples import spread_over
+from reconstruction.diagnosis.stack_checks import stack_findings
+from reconstruction.diagnosis.wording import Finding, listing, name_leds
+from reconstruction.model import Floats, Solution, Stack
+
+_LARGEST_RESIDUAL = 0.08  # real skin and glazed pottery stay below this
+_LARGEST_LED_RESIDUAL = 0.2
+_MOST_UNLIT = 0.4  # of the subject
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    verdict: str  # one or two sentences
+    warnings: tuple[str, ...]  # all of them: the diagnosis's own, then the stack's and the solver's
+    shoot_again: bool  # a fault was found, as opposed to a caveat
+    residual_per_led: tuple[float, ...]  # median |photograph - matte rendering| / the pixel's brightest value
+    suspect_leds: tuple[int, ...] = ()  # from 0
+
+    @property
+    def good(self) -> bool:
+        """There is nothing to warn of."""
+        return not self.warnings
+
+
+def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
+    """Check the photographs, their fit to the calibration, and the surface's fit to them."""
+    known = solution.surface.mask
+    if not known.any():
+        empty = Finding("no surface was found", "Check the mask and the calibration.")
+        return _summed_up([empty], (*stack.warnings, *solution.warnings), np.zeros((0, len(stack.leds))))
+    residuals = matte_residuals(stack, solution, *spread_over(known, 4000))
+    findings = stack_findings(stack, solution.distance)
+    # A frame that is dark or repeated fits no rig, so a search for another cause would only mislead.
+    if not any(finding.decisive for finding in findings):
+        cause = find_cause(stack, solution) or _unexplained(residuals)
+        findings = [cause, *findings] if cause else findings
+    caveats = [*stack.warnings, *solution.warnings]
+    if not solution.converged and not any("converge" in warning for warning in solution.warnings):
+        caveats.append(
+            f"The solver {solution.solver} stopped before it converged, so the surface may be unfinished. "
+            "Try another solver, or give a rough --distance."
+        )
+    return _summed_up(findings, tuple(caveats), residuals)
+
+
+def _unexplained(residuals: Floats) -> Finding | None:
+    """A surface that does not render back into its photographs, although no one change of the rig is to blame."""
+    sizes = np.array([typical_size(column) for column in residuals.T])
+    worst = np.flatnonzero(sizes > _LARGEST_LED_RESIDUAL).tolist()
+    if typical_size(residuals) > _LARGEST_RESIDUAL or worst:
+        worst = worst or [int(sizes.argmax())]
+        return Finding(
+            "the surface does not explain the photographs",
+            f"They differ from its rendering by {typical_size(residuals):.0%}, and by up to {sizes.max():.0%} "
+            f"under {name_leds(worst)}. Check that the frames are linear and in order, that the calibration is "
+            "this rig's, and that the subject is still and not shiny or translucent.",
+            tuple(worst),
+        )
+    unlit = np.mean(np.isfinite(residuals).sum(axis=1) < 3)
+    if unlit > _MOST_UNLIT:
+        return Finding(
+            f"fewer than three LEDs light {unlit:.0%} of the subject",
+            "The shape is a guess there. Turn the subject towards the camera, move it to where the beams meet, "
+            "or keep the background out of the mask.",
+        )
+    return None
+
+
+def _summed_up(findings: list[Finding], caveats: tuple[str, ...], residuals: Floats) -> Diagnosis:
+    warnings = tuple(dict.fromkeys([*(finding.warning for finding in findings), *caveats]))
+    if findings:
+        verdict = f"Shoot again because {listing((finding.reason for finding in findings), 'and because')}."
+    elif warnings:
+        verdict = f"Read the warning{'s' * (len(warnings) > 1)} before you rely on this scan."
+    else:
+        verdict = "Good scan: the photographs fit the calibration and the surface."
+    return Diagnosis(
+        verdict=verdict,
+        warnings=warnings,
+        shoot_again=bool(findings),
+        residual_per_led=tuple(typical_size(column) for column in residuals.T),
+        suspect_leds=tuple(sorted({led for finding in findings for led in finding.leds})),
+    )

@@ -1,0 +1,29 @@
+"""What the diagnosis hands to the operator."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A reason to shoot again."""
+
+    reason: str  # completes "Shoot again because ..."
+    advice: str  # sentences: the evidence and what to do
+    leds: tuple[int, ...] = ()  # the LEDs to blame, from 0
+    decisive: bool = False  # the frames cannot fit any rig
+
+    @property
+    def warning(self) -> str:
+        return f"{self.reason[0].upper()}{self.reason[1:]}. {self.advice}"
+
+
+def listing(words: Iterable[object], conjunction: str = "and") -> str:
+    *most, last = map(str, words)
+    return f"{', '.join(most)} {conjunction} {last}" if most else last
+
+
+def name_leds(leds: Iterable[int]) -> str:
+    """'LED 3' or 'LEDs 1, 2 and 5' for indices from 0."""
+    numbers = [led + 1 for led in leds]
+    return f"LED{'s' * (len(numbers) > 1)} {listing(numbers)}"

@@ -1,0 +1,71 @@
+"""OBJ, GLB and STL, through trimesh."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import trimesh
+from PIL import Image
+from scipy.ndimage import distance_transform_edt
+from trimesh.exchange.gltf import export_glb
+from trimesh.exchange.obj import export_obj
+from trimesh.exchange.stl import export_stl
+from trimesh.visual import TextureVisuals
+from trimesh.visual.material import Material, PBRMaterial, SimpleMaterial
+
+from reconstruction import display
+from reconstruction.files.atomic import write_bytes, write_text
+from reconstruction.meshes import Mesh
+from reconstruction.meshes.triangulation import bounding_window
+from reconstruction.model import Floats, Ints, Surface
+
+_WHITE, _BLACK = (255, 255, 255, 255), (0, 0, 0, 255)
+
+
+def write_obj(path: Path, mesh: Mesh, surface: Surface) -> list[Path]:
+    """Write the mesh, and return its material and texture files."""
+    image, uv = _texture(mesh, surface)
+    # OBJ and MTL split their lines at spaces, and readers disagree about the encoding of names.
+    stem = "".join(c if re.fullmatch(r"[\w.-]", c, re.ASCII) else f"_{ord(c):x}" for c in path.stem)
+    material = SimpleMaterial(image, diffuse=_WHITE, ambient=_BLACK, specular=_BLACK, name=f"{stem}_texture")
+    textured = _textured(mesh.vertices, mesh.normals, mesh.faces, uv, material)
+    header = "millimetres; camera frame: x right, y down, z into the scene"
+    text, companions = export_obj(
+        textured, include_normals=True, return_texture=True, mtl_name=f"{stem}.mtl", digits=5, header=header
+    )
+    for name, content in companions.items():
+        write_bytes(path.with_name(name), content)
+    write_text(path, text)
+    return [path.with_name(name) for name in companions]
+
+
+def write_glb(path: Path, mesh: Mesh, surface: Surface) -> None:
+    image, uv = _texture(mesh, surface)
+    material = PBRMaterial(baseColorTexture=image, metallicFactor=0.0, roughnessFactor=1.0, doubleSided=True)
+    metres = mesh.vertices * display.Y_UP / 1000
+    textured = _textured(metres, mesh.normals * display.Y_UP, mesh.faces, uv, material)
+    write_bytes(path, export_glb(trimesh.Scene(textured), include_normals=True))
+
+
+def write_stl(path: Path, vertices: Floats, faces: Ints) -> None:
+    write_bytes(path, export_stl(trimesh.Trimesh(vertices, faces, process=False)))
+
+
+def _textured(
+    vertices: Floats, normals: Floats, faces: Ints, uv: Floats, material: Material
+) -> trimesh.Trimesh:
+    visual = TextureVisuals(uv=uv, material=material)
+    return trimesh.Trimesh(vertices, faces, vertex_normals=normals, visual=visual, process=False)
+
+
+def _texture(mesh: Mesh, surface: Surface) -> tuple[Image.Image, Floats]:
+    """The albedo at full resolution, and where on it each vertex lies (n, 2), from the lower left."""
+    rows, columns = window = bounding_window(surface.mask)
+    mask, albedo = surface.mask[window], surface.albedo[window]
+    # Spreading the edge's colours outwards keeps black from bleeding in when the texture is filtered.
+    nearest = distance_transform_edt(~mask, return_distances=False, return_indices=True)
+    colours = display.linear_colours(albedo, display.white_level(albedo, mask))[tuple(nearest)]
+    projected = mesh.vertices @ surface.K.T
+    pixels = projected[:, :2] / projected[:, 2:] - (columns.start, rows.start)
+    uv = np.clip((pixels + 0.5) / mask.shape[::-1], 0, 1)
+    return Image.fromarray(colours), np.c_[uv[:, 0], 1 - uv[:, 1]]

@@ -1,0 +1,44 @@
+"""Binary PLY. Every scan writes one, so it is streamed in blocks rather than built in a mesh library."""
+
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.files.atomic import replacing
+from reconstruction.meshes import Mesh
+
+_HEADER = """\
+ply
+format binary_little_endian 1.0
+comment millimetres; camera frame: x right, y down, z into the scene; sRGB colours
+element vertex {vertices}
+property float x
+property float y
+property float z
+property float nx
+property float ny
+property float nz
+property uchar red
+property uchar green
+property uchar blue
+element face {faces}
+property list uchar int vertex_indices
+end_header
+"""
+_BLOCK = 1 << 16
+
+
+def write_ply(path: Path, mesh: Mesh) -> None:
+    corner_counts = np.broadcast_to(np.uint8(3), (len(mesh.faces), 1))
+    elements = (
+        ((mesh.vertices, "<f4"), (mesh.normals, "<f4"), (mesh.colours, "u1")),
+        ((corner_counts, "u1"), (mesh.faces, "<i4")),
+    )
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(_HEADER.format(vertices=len(mesh.vertices), faces=len(mesh.faces)).encode())
+        for properties in elements:
+            for start in range(0, len(properties[0][0]), _BLOCK):
+                columns = [
+                    np.ascontiguousarray(array[start : start + _BLOCK], kind) for array, kind in properties
+                ]
+                file.write(np.hstack([column.view(np.uint8) for column in columns]).data)

@@ -1,0 +1,69 @@
+"""A watertight solid for printing: the surface, walls along the lines of sight, and a flat base."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from reconstruction.display import Y_UP
+from reconstruction.meshes.decimation import decimate
+from reconstruction.meshes.triangulation import bounding_window, corners, mesh_of_cells
+from reconstruction.model import Bools, Floats, Ints, Surface
+
+
+def printable_solid(surface: Surface, base: float, faces: int | None = None) -> tuple[Floats, Ints]:
+    """Vertices (n, 3) in mm and faces (k, 3) of a solid that lies on z = 0 with the surface upwards.
+
+    It is `base` mm thick under the deepest point. What the camera could not see is filled in, so a depth
+    jump becomes a wall. `faces` decimates the surface; the outline keeps every pixel.
+    """
+    window = bounding_window(surface.mask)
+    cells = _without_pinches(np.logical_and.reduce(corners(surface.mask[window])))
+    front = mesh_of_cells(surface, window, (cells, cells))
+    if not len(front.faces):
+        return front.vertices, front.faces
+    if faces is not None:
+        front = decimate(front, faces, keep_outline=True)
+
+    start, end = _outline(front.faces).T
+    floor = front.vertices[:, 2].max() + base
+    below = np.full(len(front.vertices), -1)
+    below[start] = len(front.vertices) + np.arange(len(start))
+    grid = np.full(surface.depth.shape, -1)
+    grid.flat[front.pixels[start]] = below[start]
+    feet = front.vertices[start] * (floor / front.vertices[start, 2:])
+    feet[:, 2] = floor
+
+    walls = np.c_[end, start, below[start]], np.c_[end, below[start], below[end]]
+    origin = np.array([*feet[:, :2].mean(axis=0), floor], np.float32)
+    vertices = (np.vstack([front.vertices, feet]) - origin) * Y_UP
+    return vertices, np.vstack([front.faces, *walls, _base_faces(cells, grid[window])])
+
+
+def _without_pinches(cells: Bools) -> Bools:
+    """Drop cells that touch another only at a corner: four walls would share an edge there."""
+    cells = cells.copy()
+    upper_left, upper_right, lower_left, lower_right = corners(cells)
+    while (
+        pinch := (upper_left == lower_right) & (upper_right == lower_left) & (upper_left != upper_right)
+    ).any():
+        upper_left[pinch] = upper_right[pinch] = False
+    return cells
+
+
+def _outline(faces: Ints) -> Ints:
+    """The directed edges (e, 2) that have a face on one side only."""
+    edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    keys = edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    return edges[first[counts == 1]]
+
+
+def _base_faces(cells: Bools, feet: Ints) -> Ints:
+    """Cover each run of cells in a row, using only the vertices that `feet` (h, w) numbers."""
+    faces = []
+    rows, columns = np.nonzero(np.diff(cells, axis=1, prepend=False, append=False))
+    for row, first, last in zip(rows[::2], columns[::2], columns[1::2], strict=True):
+        upper, lower = (line[line >= 0].tolist() for line in feet[row : row + 2, first : last + 1])
+        faces += [(left, right, lower[0]) for left, right in pairwise(upper)]
+        faces += [(right, left, upper[-1]) for left, right in pairwise(lower)]
+    return np.array(faces)

@@ -1,0 +1,147 @@
+"""The report of one scan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconstruction import display
+from reconstruction.diagnosis import Diagnosis
+from reconstruction.diagnosis.residuals import matte_residuals
+from reconstruction.model import Ints, Solution, Stack, Surface
+from reconstruction.report import charts
+from reconstruction.report.charts import Legend
+from reconstruction.report.page import render_page
+from reconstruction.report.thumbnails import Crop, on_background
+
+_MAP_SIDE, _FRAME_SIDE = 800, 260  # pixels
+_RESIDUAL_VALUES = 200_000  # in all maps together
+_RESIDUAL_LEGEND = Legend(-20, 20, display.BELOW_TO_ABOVE, "%")
+_CLIPPED, _UNKNOWN = (255, 0, 255), (90, 94, 98)
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    colours: Ints  # (H, W, 3)
+    caption: str
+    legend: Legend | None = None
+
+
+def scan_page(
+    stack: Stack, solution: Solution, diagnosis: Diagnosis, *, title: str, settings: dict[str, str]
+) -> str:
+    """One HTML page with everything embedded. `settings` are listed as they are given."""
+    return render_page(
+        "scan.html",
+        title=title,
+        good=diagnosis.good,
+        doubtful=not diagnosis.shoot_again,
+        verdict=diagnosis.verdict,
+        warnings=diagnosis.warnings,
+        maps=[*_surface_maps(solution.surface), _mask(stack)],
+        frames=_frames(stack),
+        residual_maps=_residual_maps(stack, solution, diagnosis),
+        residual_legend=_RESIDUAL_LEGEND,
+        residual_chart=charts.bar_chart(
+            [100 * residual for residual in diagnosis.residual_per_led],
+            x_label="LED",
+            y_label="median residual, %",
+            flagged=diagnosis.suspect_leds,
+        ),
+        convergence_chart=charts.line_chart(
+            [np.divide(level, abs(level[0]) or 1).tolist() for level in solution.energies if level],
+            x_label="iteration",
+            y_label="energy, relative to the level's first",
+        ),
+        measurements=_measurements(stack, solution),
+        corrections=stack.corrections,
+        settings=settings,
+    )
+
+
+def _surface_maps(surface: Surface) -> list[Figure]:
+    crop = Crop.around(surface.mask, _MAP_SIDE)
+    depth, normals, albedo = crop(surface.depth), crop(surface.normals), crop(surface.albedo)
+    known = np.isfinite(depth)
+    if not known.any():
+        return []
+    near, far = np.percentile(depth[known], [0.1, 99.5])
+    maps = [
+        Figure(display.shape_colours(normals), "Shape, without its colour"),
+        Figure(
+            display.linear_colours(albedo, display.white_level(albedo, known)), "Albedo, scaled for display"
+        ),
+        Figure(
+            display.normal_colours(normals), "Normals (OpenGL: red right, green up, blue towards the camera)"
+        ),
+        Figure(
+            display.scale_colours(depth, near, far, display.COLD_TO_WARM[::-1]),
+            "Depth from the camera",
+            Legend(near, far, display.COLD_TO_WARM[::-1], " mm"),
+        ),
+    ]
+    if surface.confidence is not None:
+        colours = display.scale_colours(crop(surface.confidence), 0, 1, display.POOR_TO_GOOD)
+        caption = "Confidence, from a guess (0) to well measured (1)"
+        maps.append(Figure(colours, caption, Legend(0, 1, display.POOR_TO_GOOD)))
+    return [Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps]
+
+
+def _mask(stack: Stack) -> Figure:
+    """The whole frame, brightened so that anything the mask has missed can be seen."""
+    step = max(stack.mask.shape) // _MAP_SIDE + 1
+    mask, lit = stack.mask[::step, ::step], stack.images[:, ::step, ::step].max(axis=0)
+    colours = display.linear_colours(lit, display.white_level(lit, mask))
+    colours[~mask] = colours[~mask] // 2 + np.array([10, 40, 110], np.uint8)
+    return Figure(colours, "Mask, on the whole frame: what is tinted blue was left out")
+
+
+def _frames(stack: Stack) -> list[Figure]:
+    crop = Crop.around(stack.mask, _FRAME_SIDE)
+    images = np.stack([crop(image) for image in stack.images])
+    white = display.white_level(images.max(axis=0), crop(stack.mask))
+    frames = []
+    for led, image in enumerate(images):
+        colours = display.linear_colours(image, white)
+        colours[~crop(stack.usable[led]) & crop(stack.mask)] = _CLIPPED
+        frames.append(Figure(colours, f"LED {led + 1}"))
+    return frames
+
+
+def _residual_maps(stack: Stack, solution: Solution, diagnosis: Diagnosis) -> list[Figure]:
+    mask = solution.surface.mask
+    crop = Crop.around(mask, int((_RESIDUAL_VALUES / len(stack.leds)) ** 0.5))
+    known = crop(mask)
+    rows, columns = (
+        crop(index)[known] for index in np.broadcast_arrays(*np.indices(mask.shape, sparse=True))
+    )
+    maps, legend = [], _RESIDUAL_LEGEND
+    for led, residuals in enumerate(100 * matte_residuals(stack, solution, rows, columns).T):
+        colours = np.zeros((*known.shape, 3), np.uint8)
+        scaled = display.scale_colours(residuals, legend.low, legend.high, legend.scale)
+        colours[known] = np.where(np.isfinite(residuals)[:, None], scaled, _UNKNOWN)
+        caption = f"LED {led + 1}: {diagnosis.residual_per_led[led]:.1%}"
+        maps.append(Figure(on_background(colours, known), caption))
+    return maps
+
+
+def _measurements(stack: Stack, solution: Solution) -> dict[str, str]:
+    surface = solution.surface
+    rows = {}
+    if surface.mask.any():
+        distance = solution.distance
+        rows["Distance"] = f"{distance:.1f} mm"
+        if not solution.distance_measured:
+            rows["Distance"] += " (assumed, not measured: all sizes scale with it)"
+        elif solution.distance_uncertainty is not None:
+            rows["Distance"] += f" ± {solution.distance_uncertainty:.2g} mm"
+        rows["One pixel"] = f"{distance / surface.K[0, 0]:.3g} mm"
+    rows["Pixels"] = "{:,} on a grid of {} × {}".format(
+        np.count_nonzero(surface.mask), *surface.depth.shape[::-1]
+    )
+    outcome = "converged" if solution.converged else "did not converge"
+    rows["Solver"] = f"{solution.solver}, {outcome} in {solution.seconds:.1f} s"
+    factors = solution.leds.intensities.mean(axis=1) / stack.leds.intensities.mean(axis=1)
+    if not np.allclose(factors, 1):
+        changes = enumerate(factors / np.median(factors) - 1, start=1)
+        rows["Refined intensities"] = ", ".join(f"LED {led} {change:+.1%}" for led, change in changes)
+    return rows

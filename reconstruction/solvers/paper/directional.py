@@ -1,0 +1,39 @@
+"""Classical photometric stereo, the baseline: each LED is taken for a distant light.
+
+Normals come from least squares over all values (section 1) and are integrated in perspective (section 3.1).
+"""
+
+import numpy as np
+
+from reconstruction.model import Floats, Solution, Stack
+from reconstruction.solvers.options import Options
+from reconstruction.solvers.paper.classical import grey_levels, integrate, scaled_normals
+from reconstruction.solvers.paper.distance import at_distance, flat_start, starting_distance, unmeasured
+from reconstruction.solvers.paper.pixels import Pixels, dot, no_light, quotient
+
+
+def solve_directional(stack: Stack, options: Options) -> Solution:
+    options.progress("Solving", 0.0)
+    pixels, distance = Pixels(stack), starting_distance(stack, options)
+    levels, psi = grey_levels(pixels)
+    middle = distance * pixels.rays.mean(axis=1)
+    # Each LED shines everywhere as it does on the middle of the subject.
+    t = np.stack([stack.leds.light_vectors(led, middle) for led in range(len(stack.leds))], axis=1)[..., None]
+
+    def estimate(at: slice) -> Floats:
+        lights = np.broadcast_to(psi * t, (3, *levels[:, at].shape))
+        return scaled_normals(lights, levels[:, at], pixels.usable[:, at])
+
+    m = pixels.joined(estimate)
+    if not m.any():
+        raise no_light()
+    z = at_distance(integrate(pixels, m, flat_start(pixels.count, distance)), distance)
+    energy = float(np.mean(pixels.usable * np.square(psi * dot(t, m) - levels), dtype=float))
+
+    # The grey albedo is |m|; the channels share it out as they share the light.
+    colour = np.einsum("mcn,mn->cn", pixels.images, pixels.usable) / pixels.intensities.sum(axis=0)[:, None]
+    normals = pixels.normals(pixels.slopes(z))
+    rho = quotient(colour, colour.mean(axis=0), 0) * np.sqrt(dot(m, m) / dot(normals, normals))
+    return unmeasured(
+        Solution(pixels.surface(z, rho), "directional", True, ((energy,),), stack.leds), options
+    )

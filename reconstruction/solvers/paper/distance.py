@@ -1,0 +1,42 @@
+"""The starting distance, and the account of a scale that rests on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reconstruction.model import Floats, Solution, Stack, viewing_rays
+from reconstruction.solvers.options import Options
+from reconstruction.solvers.start import aimed_distance
+
+LEAST_PARALLAX = 0.02  # the subject's radius over its range to the nearest LED
+
+
+def starting_distance(stack: Stack, options: Options) -> float:
+    return options.distance or aimed_distance(stack)
+
+
+def flat_start(count: int, distance: float) -> Floats:
+    """Log depth (n,) of the plane that faces the camera."""
+    return np.full(count, np.log(distance))
+
+
+def lights_reveal_distance(stack: Stack, distance: float) -> bool:
+    """Only light that changes across the subject says how far away it is."""
+    points = distance * viewing_rays(stack.K, stack.mask.shape)[stack.mask]
+    middle = points.mean(axis=0)
+    nearest = np.linalg.norm(stack.leds.positions - middle, axis=1).min()
+    return bool(np.linalg.norm(points - middle, axis=1).max() > LEAST_PARALLAX * nearest)
+
+
+def at_distance(z: Floats, distance: float) -> Floats:
+    """The same shape with that median depth."""
+    return z + (np.log(distance) - np.median(z))
+
+
+def unmeasured(solution: Solution, options: Options) -> Solution:
+    """Mark a solution whose scale follows from its start, and warn if that start was only a guess."""
+    warning = (
+        f"The {solution.solver} solver did not measure the distance, and {solution.distance:.0f} mm is a guess: "
+        "size and shape may be wrong. Give the real distance with --distance."
+    )
+    return replace(solution, distance_measured=False, warnings=() if options.distance else (warning,))

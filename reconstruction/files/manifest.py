@@ -26,6 +26,7 @@ class Frame(BaseModel):
     file: str  # relative to the capture folder
     sha256: Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$")] | None = None
     card_path: str | None = None
+    card_stamp: str | None = None  # size and time on the card, where names come round again
     sync_ms: Number | None = None  # when the shutter opened, on the LED controller's clock
 
     @field_validator("led", mode="before")
@@ -86,7 +87,7 @@ def verified_frames(folder: Path, manifest: Manifest) -> Frames:
     if manifest.status != "complete":
         raise InputError(
             f"{folder / MANIFEST_FILE} says that the capture is incomplete.",
-            "Resume it from the card (see `rig capture --help`), or shoot again.",
+            f"Fetch the rest from the card with `rig capture --resume {folder}`, or shoot again.",
         )
     paths = {frame.led: _verified_path(folder, frame) for frame in manifest.frames}
     dark = paths.pop("dark", None)

@@ -17,6 +17,10 @@ class Header:
     height: int
     kind: str  # RAW, TIFF, PNG or JPEG
 
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
 
 @dataclass(frozen=True, eq=False)
 class Decoded(Photograph):

@@ -1,0 +1,53 @@
+"""From the grid of the photographs to that of an ideal pinhole camera."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruction.model import Bools, Camera, Floats, cos4_falloff
+
+_NEGLIGIBLE_SHIFT = 0.02  # pixels
+_NEGLIGIBLE_WEIGHT = 5  # of 255: so small a share of a clipped neighbour does not spoil a value
+
+
+class LensCorrection:
+    """Undoes distortion and cos⁴ falloff, and keeps the camera's K and size."""
+
+    def __init__(self, camera: Camera) -> None:
+        shape = (camera.height, camera.width)
+        self._gain = 1 / cos4_falloff(camera.K, shape)
+        self._maps: tuple[Any, Any] | None = None
+        self.seen: Bools = np.ones(shape, bool)  # (H, W) where the photographs have a value
+        self.largest_shift = 0.0  # pixels
+        if not camera.distortion.any():
+            return
+        x, y = cv2.initUndistortRectifyMap(
+            camera.K, camera.distortion, None, camera.K, shape[::-1], cv2.CV_32FC1
+        )
+        columns, rows = np.arange(camera.width, dtype=np.float32), np.arange(camera.height, dtype=np.float32)
+        shift = float(np.hypot(x - columns, y - rows[:, None]).max())
+        if shift > _NEGLIGIBLE_SHIFT:
+            self._maps, self.largest_shift = (x, y), shift
+            self.seen = (x >= -0.5) & (x <= camera.width - 0.5) & (y >= -0.5) & (y <= camera.height - 0.5)
+
+    def correct(self, pixels: Floats, clipped: Bools) -> tuple[Floats, Bools]:
+        """Corrected pixels (H, W, C) and where they are usable (H, W). May overwrite `pixels`."""
+        if self._maps and clipped.any():
+            clipped = self._resample(clipped.astype(np.uint8) * 255) > _NEGLIGIBLE_WEIGHT
+        pixels = self._resample(pixels)
+        for channel in range(pixels.shape[2]):
+            pixels[..., channel] *= self._gain
+        return pixels, self.seen & ~clipped
+
+    def correct_mask(self, mask: Bools) -> Bools:
+        return (self._resample(mask.astype(np.uint8) * 255) > 127) & self.seen
+
+    def _resample(self, image: NDArray[Any]) -> NDArray[Any]:
+        # Bilinear: a mean of neighbours obeys the light model, and sharper kernels ring at shadow edges.
+        if self._maps is None:
+            return image
+        return cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(
+            image.shape
+        )

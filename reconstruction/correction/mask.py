@@ -1,0 +1,137 @@
+"""The automatic mask: the subject is what the LEDs light clearly more than the background."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from reconstruction.correction.background import fit_background
+from reconstruction.correction.grids import bin_pixels
+from reconstruction.model import Bools, Floats
+
+# Parts of the subject's peak brightness.
+_SURELY_SUBJECT = 0.25
+_BRIGHT_BACKGROUND = 0.15
+_BLACK = 0.003
+
+_GLARE = 0.02  # part of the nearby light that a lens scatters onto the background
+_SMALL_PART = 0.002  # of the subject's area: smaller islands are dust, and smaller holes are pores
+_SAME_SHADING = 0.25  # distance between unit vectors of a pixel's values under the LEDs
+_SMOOTHING = 1.0  # pixels
+
+_REMEDY = "Check the mask in report.html; if it is wrong, use a black backdrop further away or give --mask."
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    mask: Bools  # (H, W), empty if nothing stands out
+    warnings: tuple[str, ...] = ()
+
+
+def find_subject(images: Floats, *, ambient_removed: bool = True) -> Subject:
+    """Separate the subject from a black, noisy or faintly lit background in images (m, H, W, C)."""
+    brightness = _led_light(images, ambient_removed)
+    smooth = _blurred(brightness, _SMOOTHING)
+    small = bin_pixels(smooth, max(1, min(smooth.shape) // 120))
+    peak = float(np.quantile(small, 0.995))
+    dim = small < _SURELY_SUBJECT * peak
+    # Smoothing leaves 0.28 of the noise, so this is five standard deviations.
+    floor = 1.4 * _noise(brightness, smooth, _SURELY_SUBJECT * peak) + _BLACK * max(peak, 0)
+    if floor <= 0 or smooth.max() < 3 * floor:
+        return Subject(np.zeros(smooth.shape, bool))
+
+    background = fit_background(small, dim, floor)
+    warnings: tuple[str, ...] = ()
+    if background is None:
+        level, spread = np.zeros_like(small), 1.0
+        warnings = (f"No dark background was found, so all that is lit counts as subject. {_REMEDY}",)
+    else:
+        level, spread = background.level, background.spread
+        if np.quantile(level * spread, 0.9) > _BRIGHT_BACKGROUND * peak:
+            warnings = (f"The background is brightly lit, so the automatic mask is doubtful. {_REMEDY}",)
+    glare = _GLARE * _blurred(small, 2)
+    ceiling = np.minimum(level * spread + glare, _SURELY_SUBJECT * peak) + floor
+
+    mask = smooth > _enlarged(ceiling, smooth)
+    mask = _without_halo(mask, np.subtract(brightness, _enlarged(level, smooth)))
+    mask = _main_parts(mask, smooth > max(_SURELY_SUBJECT * peak, 2 * floor))
+    return Subject(_with_dark_patches(mask, images, smooth > floor), warnings)
+
+
+def _grey(pixels: Floats) -> Floats:
+    return pixels @ np.full(pixels.shape[-1], 1 / pixels.shape[-1], np.float32)
+
+
+def _led_light(images: Floats, ambient_removed: bool) -> Floats:
+    """Mean brightness (H, W). With no dark frame, each pixel's darkest value stands in for one."""
+    total = _grey(images[0])
+    darkest = total.copy()
+    for image in images[1:]:
+        grey = _grey(image)
+        total += grey
+        np.minimum(darkest, grey, out=darkest)
+    total /= len(images)
+    return total if ambient_removed else total - darkest
+
+
+def _noise(brightness: Floats, smooth: Floats, below: float) -> float:
+    """The standard deviation of the dim pixels about their neighbours."""
+    detail = np.abs(brightness[::3, ::3] - smooth[::3, ::3])
+    dim = smooth[::3, ::3] < below
+    return 1.48 / 0.87 * float(np.median(detail[dim] if dim.mean() > 0.02 else detail))
+
+
+def _enlarged(small: Floats, like: Floats) -> Floats:
+    return np.asarray(cv2.resize(small.astype(np.float32), like.shape[::-1], interpolation=cv2.INTER_LINEAR))
+
+
+def _blurred(image: Floats, sigma: float) -> Floats:
+    return np.asarray(cv2.GaussianBlur(image, (0, 0), sigma))
+
+
+def _square(side: int) -> np.ndarray:
+    return np.ones((side, side), np.uint8)
+
+
+def _without_halo(mask: Bools, excess: Floats) -> Bools:
+    """Smoothing and defocus spread the outline; put it back where the brightness falls."""
+    rim = ~cv2.erode(mask.view(np.uint8), _square(9)).view(bool)
+    nearby = cv2.dilate(cv2.blur(excess, (3, 3)), _square(7))
+    kept = mask & ~(rim & (excess < 0.15 * nearby))
+    return cv2.morphologyEx(kept.view(np.uint8), cv2.MORPH_OPEN, _square(3)).view(bool)
+
+
+def _main_parts(mask: Bools, bright: Bools) -> Bools:
+    """Parts of some size that are bright somewhere; dim clutter in the background is not."""
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8), connectivity=4)
+    areas = stats[:, cv2.CC_STAT_AREA] * (np.bincount(labels[bright & mask], minlength=count) > 0)
+    return (areas > max(_SMALL_PART * areas.sum(), 16))[np.asarray(labels)]
+
+
+def _with_dark_patches(mask: Bools, images: Floats, lit: Bools) -> Bools:
+    """Fill the holes that are dark paint or hair, and keep those that show the background."""
+    count, labels, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
+    height, width = mask.shape
+    pore = 0.1 * _SMALL_PART * np.count_nonzero(mask)
+    filled = np.zeros(count, bool)
+    filled[0] = True
+    for label, (left, top, columns, rows, area) in enumerate(stats[1:], start=1):
+        if left == 0 or top == 0 or left + columns == width or top + rows == height:
+            continue
+        window = np.s_[max(top - 4, 0) : top + rows + 4, max(left - 4, 0) : left + columns + 4]
+        hole = labels[window] == label
+        filled[label] = area <= pore or (
+            lit[window][hole].mean() > 0.5 and _shading_continues(images[:, *window], hole, mask[window])
+        )
+    return filled[np.asarray(labels)]
+
+
+def _shading_continues(images: Floats, hole: Bools, mask: Bools) -> bool:
+    """Across an edge of albedo the LEDs keep their proportions; across an edge of depth they do not."""
+    edge = cv2.morphologyEx(hole.view(np.uint8), cv2.MORPH_GRADIENT, _square(3)).view(bool)
+    inner = cv2.erode(hole.view(np.uint8), _square(3)).view(bool)
+    sides = []
+    for side in (inner if inner.any() else hole, mask):
+        sums = np.array([cv2.blur(_grey(image) * side, (9, 9))[edge] for image in images])
+        sides.append(sums / np.maximum(np.linalg.norm(sums, axis=0), np.finfo(np.float32).tiny))
+    return bool(np.median(np.linalg.norm(sides[0] - sides[1], axis=0)) < _SAME_SHADING)

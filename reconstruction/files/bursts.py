@@ -1,0 +1,114 @@
+"""Decoding and correcting the frames of one scan, a few at a time."""
+
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.correction.exposure import describe, same_brightness_settings
+from reconstruction.correction.grids import bin_flags, bin_pixels
+from reconstruction.correction.lens import LensCorrection
+from reconstruction.errors import InputError
+from reconstruction.files.photographs import Decoded, read_photograph
+from reconstruction.files.sources import Source
+from reconstruction.model import Bools, Exposure, Floats
+from reconstruction.progress import Progress
+
+_MAX_THREADS = 4  # each holds about 200 MB of a 7D frame
+
+
+@dataclass(eq=False)
+class Burst:
+    images: Floats  # (m, H, W, C), as in a Stack
+    usable: Bools  # (m, H, W)
+    ambient: Floats | None  # (H, W, C) what was subtracted, still distorted
+    exposure: Exposure | None
+    full_scale: float  # in the files' own levels
+    corrections: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_burst(source: Source, lens: LensCorrection, progress: Progress) -> Burst:
+    """The dark frame, or else the first, sets the kind and exposure that the others are held to."""
+    frames, step = source.frames, "Reading and correcting the frames"
+    progress(step, 0.0)
+    count, grid = len(frames.lit), (source.camera.height, source.camera.width)
+    usable = np.empty((count, *grid), bool)
+    unequal: dict[Path, Exposure] = {}
+
+    def start() -> tuple[Decoded, Floats]:
+        first = _read_binned(frames.dark or frames.lit[0], source)
+        return first, np.empty((count, *first.pixels.shape), np.float32)
+
+    def correct(led: int) -> tuple[str, ...]:
+        path = frames.lit[led]
+        frame = _read_binned(path, source)
+        reference, images = started.result()
+        _check_alike(frame, reference)
+        pixels, clipped = frame.pixels, frame.clipped
+        if (
+            frame.exposure
+            and reference.exposure
+            and not same_brightness_settings(frame.exposure, reference.exposure)
+        ):
+            unequal[path] = frame.exposure
+            pixels *= reference.exposure.gain / frame.exposure.gain
+        if frames.dark:
+            pixels -= reference.pixels
+            clipped |= reference.clipped
+        images[led], usable[led] = lens.correct(pixels, clipped)
+        return frame.warnings
+
+    pool = ThreadPoolExecutor(_thread_count())
+    try:
+        started: Future[tuple[Decoded, Floats]] = pool.submit(start)
+        warnings: list[str] = []
+        for led, sentences in enumerate(pool.map(correct, range(count))):
+            warnings += sentences
+            progress(step, (led + 1) / count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    reference, images = started.result()
+    # The files are the better witness, but only capture.json knows the settings if they have no tags.
+    exposure = reference.exposure or frames.exposure
+    burst = Burst(images, usable, reference.pixels if frames.dark else None, exposure, reference.full_scale)
+    burst.warnings += warnings
+    if unequal and reference.exposure:
+        odd = min(unequal)
+        burst.corrections.append(f"{len(unequal)} frames were scaled to {describe(reference.exposure)}.")
+        burst.warnings.append(
+            f"The exposure changed between frames: {odd.name} has {describe(unequal[odd])} and "
+            f"{Path(reference.name).name} has {describe(reference.exposure)}. That is compensated only to a "
+            "few percent, which bends the shape; set the camera to M with a fixed ISO and shoot again."
+        )
+    clipped = int(count * np.count_nonzero(lens.seen) - np.count_nonzero(usable))
+    burst.corrections.append(f"{clipped:,} clipped values were left out of the solve.")
+    return burst
+
+
+def _thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MAX_THREADS)
+
+
+def _read_binned(path: Path, source: Source) -> Decoded:
+    frame = read_photograph(path)
+    if frame.clipped.shape[::-1] != source.header.size:
+        raise InputError(f"{path} does not have the size that its header states.", "Copy it again.")
+    pixels = bin_pixels(frame.pixels, source.binning)
+    return replace(frame, pixels=pixels, clipped=bin_flags(frame.clipped, source.binning, more_than=0))
+
+
+def _check_alike(frame: Decoded, reference: Decoded) -> None:
+    other = Path(reference.name).name
+    if frame.pixels.shape != reference.pixels.shape:
+        kinds = ("grey", "in colour") if frame.pixels.shape[2] == 1 else ("in colour", "grey")
+        raise InputError(f"{frame.name} is {kinds[0]} but {other} is {kinds[1]}.", "Save all frames alike.")
+    if not 0.5 < frame.full_scale / reference.full_scale < 2:
+        raise InputError(
+            f"{frame.name} and {other} differ in bit depth, so their values may not compare.",
+            "Save all frames alike.",
+        )

@@ -1,0 +1,161 @@
+"""The kinds of input folder, and all that can be checked about one before decoding a frame."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from reconstruction.correction.grids import bin_camera, binning_factor
+from reconstruction.errors import InputError
+from reconstruction.files import luces, near_ps
+from reconstruction.files.calibration import CALIBRATION_FILE, read_calibration, read_quality
+from reconstruction.files.frames import Frames, find_frames
+from reconstruction.files.manifest import MANIFEST_FILE, read_manifest, verified_frames
+from reconstruction.files.photographs import Header, read_header
+from reconstruction.files.reading import MAX_STACK_PIXELS, find_file, folded
+from reconstruction.model import Calibration, Camera
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """A calibration in any of the formats, and what its file says besides."""
+
+    calibration: Calibration
+    path: Path
+    in_levels: bool = False  # intensities count the frames' levels, not parts of their full scale
+    states_size: bool = False
+    distance_hint: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Frames and a calibration that fit each other."""
+
+    folder: Path
+    frames: Frames
+    header: Header  # of every frame
+    rig: Rig
+    camera: Camera  # on the grid of the stack
+    binning: int  # of the decoded frames, to reach that grid
+    warnings: tuple[str, ...]
+    settings: dict[str, str]  # what a capture recorded
+
+
+def open_source(folder: Path, calibration: Path | None = None) -> Source:
+    """A capture, near_ps, LUCES or plain folder. `calibration` takes the place of the folder's own."""
+    manifest = read_manifest(folder) if find_file(folder, MANIFEST_FILE) else None
+    frames = verified_frames(folder, manifest) if manifest else find_frames(folder)
+    header = _common_header([*frames.lit, *filter(None, [frames.dark])])
+    rig = _read_rig(calibration or _own_calibration(folder, is_capture=manifest is not None), header)
+    _check_count(folder, frames, rig)
+    camera, binning = _common_grid(frames.lit[0], header, rig)
+    if len(frames.lit) * camera.width * camera.height > MAX_STACK_PIXELS:
+        raise InputError(
+            f"{folder} holds {len(frames.lit)} frames of {camera.width}x{camera.height} pixels; "
+            f"the limit is {MAX_STACK_PIXELS // 10**6} million pixels in all.",
+            "Scale the frames down by a whole factor.",
+        )
+    warnings = (*(manifest.warnings if manifest else ()), *rig.warnings)
+    if frames.missing_numbers:
+        warnings += (
+            f"The frames' numbers skip {_listed(frames.missing_numbers)}. "
+            "If a frame was lost, those after it are matched with the wrong LEDs.",
+        )
+    return Source(
+        folder, frames, header, rig, camera, binning, warnings, manifest.settings if manifest else {}
+    )
+
+
+def _common_header(paths: list[Path]) -> Header:
+    headers = [read_header(path) for path in paths]
+    usual = Counter(headers).most_common(1)[0][0]
+    example = paths[headers.index(usual)].name
+    for path, header in zip(paths, headers, strict=True):
+        if header.kind != usual.kind and {header.kind, usual.kind} != {"PNG", "TIFF"}:
+            raise InputError(
+                f"{path} is a {header.kind} file but {example} is {usual.kind}.",
+                f"Restore its {usual.kind} file, or remove it if it is not a frame.",
+            )
+        if header.size != usual.size:
+            raise InputError(
+                f"{path} has {header.width}x{header.height} pixels "
+                f"but {example} has {usual.width}x{usual.height}.",
+                "All frames must have one size; do not crop or turn them.",
+            )
+    return usual
+
+
+def _own_calibration(folder: Path, *, is_capture: bool) -> Path:
+    if path := find_file(folder, CALIBRATION_FILE):
+        return path
+    if not is_capture:
+        if path := find_file(folder, luces.PARAMETERS_FILE):
+            return path
+        if any(near_ps.locate(folder, name) for name in (near_ps.LIGHT_FILE, near_ps.CAMERA_FILE)):
+            return folder / near_ps.LIGHT_FILE
+    others = (
+        "" if is_capture else f", {near_ps.CAMERA_FILE} and {near_ps.LIGHT_FILE}, or {luces.PARAMETERS_FILE}"
+    )
+    raise InputError(
+        f"{folder} has no {CALIBRATION_FILE}{others}.",
+        "Give the rig's calibration with --calibration; `rig calibrate` makes one.",
+    )
+
+
+def _read_rig(path: Path, header: Header) -> Rig:
+    if path.suffix.lower() == ".mat":
+        if folded(path.name) not in (near_ps.CAMERA_FILE, near_ps.LIGHT_FILE):
+            raise InputError(
+                f"{path} is not one of near_ps's two files.",
+                f"Name them {near_ps.CAMERA_FILE} and {near_ps.LIGHT_FILE}, and give either.",
+            )
+        calibration = near_ps.read_near_ps(path.parent, *header.size, full_scale=1)
+        return Rig(calibration, near_ps.locate(path.parent, near_ps.LIGHT_FILE) or path, in_levels=True)
+    if path.suffix.lower() == ".txt":
+        calibration, distance = luces.read_luces(path, *header.size)
+        return Rig(calibration, path, distance_hint=distance)
+    warnings: tuple[str, ...] = ()
+    if (read_quality(path) or {}).get("verdict") == "doubtful":
+        warnings = (f"The calibration {path.name} was judged doubtful when it was made. Calibrate again.",)
+    return Rig(read_calibration(path), path, states_size=True, warnings=warnings)
+
+
+def _check_count(folder: Path, frames: Frames, rig: Rig) -> None:
+    found, leds = len(frames.lit), len(rig.calibration.leds)
+    if found == leds:
+        return
+    names = [path.name for path in frames.lit]
+    shown = ", ".join(names if found <= 12 else [*names[:2], "...", names[-1]])
+    cause = f"{folder} has {found} lit frames ({shown}) but {rig.path} has {leds} LEDs."
+    if found < leds:
+        if frames.missing_numbers:
+            cause += f" Missing from the numbering: {_listed(frames.missing_numbers)}."
+        raise InputError(
+            cause, "Restore the missing frames, or use the calibration of the rig that took them."
+        )
+    if found == leds + 1 and not frames.dark:
+        raise InputError(cause, "If one was taken with the LEDs off, put `dark` in its name; else remove it.")
+    raise InputError(cause, "Remove the other pictures, or use the calibration of the rig that took them.")
+
+
+def _common_grid(frame: Path, header: Header, rig: Rig) -> tuple[Camera, int]:
+    """The coarser of the frames' grid and the calibration's."""
+    camera = rig.calibration.camera
+    calibrated = camera.width, camera.height
+    if factor := binning_factor(header.size, calibrated):
+        return camera, factor
+    if factor := binning_factor(calibrated, header.size):
+        return bin_camera(camera, factor), 1
+    binned = " after 2x2 binning" if header.kind == "RAW" else ""
+    turned = binning_factor(header.size, calibrated[::-1])
+    raise InputError(
+        f"{frame} has {header.width}x{header.height} pixels{binned} "
+        f"but {rig.path} is for {camera.width}x{camera.height}.",
+        "The frames seem to have been turned; use them as the sensor saw them."
+        if turned
+        else "Use uncropped frames, and the calibration of the camera that took them.",
+    )
+
+
+def _listed(numbers: tuple[int, ...]) -> str:
+    return ", ".join(map(str, numbers))

@@ -1,0 +1,131 @@
+"""From a folder of photographs to the corrected stack that solvers take."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.correction.exposure import compensate
+from reconstruction.correction.grids import bin_flags, binning_factor
+from reconstruction.correction.lens import LensCorrection
+from reconstruction.correction.mask import find_subject
+from reconstruction.errors import InputError
+from reconstruction.files.bursts import Burst, read_burst
+from reconstruction.files.photographs import read_header, read_mask
+from reconstruction.files.sources import Source, open_source
+from reconstruction.model import Bools, Stack
+from reconstruction.progress import Progress, silent
+
+MIN_MASK_PIXELS = 16
+
+
+def load_stack(
+    folder: Path | str,
+    *,
+    calibration: Path | str | None = None,
+    mask: Path | str | None = None,
+    progress: Progress = silent,
+) -> Stack:
+    """Read and correct a capture folder, a near_ps or LUCES folder, or plain frames.
+
+    `calibration` and `mask` are files that take the place of the folder's own.
+    With no mask at all, the subject is found automatically.
+    """
+    source = open_source(Path(folder), None if calibration is None else Path(calibration))
+    return load_source(source, None if mask is None else Path(mask), progress)
+
+
+def load_source(source: Source, mask_file: Path | None = None, progress: Progress = silent) -> Stack:
+    mask_file = mask_file or source.frames.mask
+    lens = LensCorrection(source.camera)
+    mask = _given_mask(mask_file, source, lens) if mask_file else None
+    burst = read_burst(source, lens, progress)
+    corrections, warnings = _steps(source, lens) + burst.corrections, [*source.warnings, *burst.warnings]
+
+    if mask is None:
+        progress("Finding the subject", 0.0)
+        subject = find_subject(burst.images, ambient_removed=source.frames.dark is not None)
+        mask = subject.mask & lens.seen
+        if np.count_nonzero(mask) < MIN_MASK_PIXELS:
+            raise InputError(
+                f"The automatic mask of {source.folder} is empty: nothing in the frames is lit by the LEDs.",
+                "Check the lens cap, the LEDs and the exposure, or give a mask with --mask.",
+            )
+        warnings += subject.warnings
+    origin = f"read from {mask_file.name}" if mask_file else "found automatically"
+    corrections.append(f"The mask was {origin}; it has {np.count_nonzero(mask):,} pixels.")
+    if not any("ambient" in warning.lower() for warning in warnings):  # the capture may have said so
+        warnings += _ambient_warnings(source, burst, mask)
+
+    calibration = source.rig.calibration
+    exposure = compensate(burst.exposure, calibration.exposure)
+    scale = exposure.gain / (burst.full_scale if source.rig.in_levels else 1)
+    stack = Stack(
+        burst.images,
+        burst.usable,
+        mask,
+        source.camera.K,
+        replace(calibration.leds, intensities=calibration.leds.intensities * scale),
+        tuple(corrections + exposure.corrections),
+        tuple(dict.fromkeys(warnings + exposure.warnings)),
+        source.rig.distance_hint,
+    )
+    return stack
+
+
+def _given_mask(path: Path, source: Source, lens: LensCorrection) -> Bools:
+    """A mask is painted over a frame, so it has the frames' distortion, and maybe the sensor's resolution."""
+    header, grid = read_header(path), (source.camera.width, source.camera.height)
+    factor = binning_factor(header.size, grid)
+    # Where the calibration states no size, a mask of another size means that K may be for either.
+    unambiguous = header.size == source.header.size or source.rig.states_size or source.header.kind == "RAW"
+    if factor is None or not unambiguous:
+        raise InputError(
+            f"The mask {path} has {header.width}x{header.height} pixels "
+            f"but the frames have {source.header.width}x{source.header.height}.",
+            "Paint the mask over one of the frames, without cropping, scaling or turning it.",
+        )
+    mask = lens.correct_mask(bin_flags(read_mask(path), factor, more_than=0.5))
+    if (count := np.count_nonzero(mask)) < MIN_MASK_PIXELS:
+        raise InputError(
+            f"The mask {path} is empty" + (f" but for {count} pixels." if count else "."),
+            "Paint the subject white on black, or leave the mask out to have it found automatically.",
+        )
+    return mask
+
+
+def _steps(source: Source, lens: LensCorrection) -> list[str]:
+    decoding = {
+        "RAW": "RAW values were scaled by the files' black and white levels and binned 2x2 to camera RGB.",
+        "JPEG": "JPEG values were decoded from sRGB.",
+    }
+    steps = [decoding.get(source.header.kind, "The files' values were taken as linear.")]
+    if source.binning > 1:
+        steps.append(
+            f"The frames were binned {source.binning}x{source.binning} to the calibration's resolution."
+        )
+    if source.camera.width != source.rig.calibration.camera.width:
+        steps.append("The calibration was scaled to the frames' lower resolution.")
+    dark = source.frames.dark
+    steps.append(
+        f"The dark frame {dark.name} was subtracted."
+        if dark
+        else "There is no dark frame, so ambient light was not subtracted."
+    )
+    if lens.largest_shift:
+        steps.append(f"Lens distortion of up to {lens.largest_shift:.1f} pixels was removed.")
+    steps.append("The lens's cos⁴ falloff was divided out.")
+    return steps
+
+
+def _ambient_warnings(source: Source, burst: Burst, mask: Bools) -> list[str]:
+    if burst.ambient is None or source.frames.dark is None:
+        return []
+    rows, columns = (indices[::61] for indices in np.nonzero(mask))
+    ambient, lit = burst.ambient[rows, columns].mean(), burst.images[:, rows, columns].mean()
+    if ambient <= max(lit, 0):
+        return []
+    return [
+        f"The dark frame {source.frames.dark.name} is brighter than what the LEDs add to it: "
+        "ambient light is strong, or an LED was on. Darken the room and shoot again."
+    ]

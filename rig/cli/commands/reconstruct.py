@@ -1,0 +1,89 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from reconstruction.errors import ScannerError
+from rig.cli import solver_options as options
+from rig.cli import terminal
+
+if TYPE_CHECKING:
+    from rig.pipeline.request import Request
+
+
+def command(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Capture folders, near_ps or LUCES folders, or folders of frames with --calibration.",
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="For the result, or a folder per input. A capture's default is its own result/.",
+        ),
+    ] = None,
+    solver: options.Solver = "joint",
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A calibration.json, in place of the folder's own.")
+    ] = None,
+    mask: options.Mask = None,
+    distance: options.Distance = None,
+    gray: options.Gray = False,
+    refine_intensities: options.RefineIntensities = False,
+    estimator: options.Estimator = "cauchy",
+    view: Annotated[bool, typer.Option("--view", help="Show each result in a window at the end.")] = False,
+) -> None:
+    """Compute a 3D model from stored photographs."""
+    from rig.cli import results
+    from rig.pipeline.destinations import destinations
+    from rig.pipeline.request import Request
+
+    request = Request(solver, calibration, mask, distance, gray, refine_intensities, estimator)
+    jobs = destinations(inputs, out)
+    if len(jobs) > 1:
+        _reconstruct_many(jobs, request, view=view)
+        return
+    [(folder, destination)] = jobs.items()
+    results.reconstruct_and_tell(folder, destination, request)
+    results.view(destination, now=view)
+
+
+def _reconstruct_many(jobs: dict[Path, Path], request: "Request", *, view: bool) -> None:
+    """Carry on past a bad input, and end with a line for each."""
+    from rig.cli import results
+
+    lines, done, failed = [], [], []
+    for number, (folder, destination) in enumerate(jobs.items(), start=1):
+        terminal.say(f"[{number}/{len(jobs)}] {folder}")
+        try:
+            report = results.reconstruct_and_tell(folder, destination, request)
+        except Exception as error:
+            failure = error if isinstance(error, ScannerError) else _unexpected(folder, error)
+            terminal.explain(failure)
+            lines.append(f"  failed   {folder}: {failure.cause}")
+            failed.append(str(folder))
+        else:
+            remark = "" if report.good else f": {report.verdict}"
+            lines.append(f"  {'good' if report.good else 'warning':8} {folder} -> {destination}{remark}")
+            done.append(destination)
+        terminal.say()
+    terminal.say("\n".join([f"Reconstructed {len(done)} of {len(jobs)} inputs:", *lines]))
+    if view:
+        for destination in done:
+            results.view(destination, now=True)
+    if failed:
+        raise ScannerError(
+            f"{len(failed)} of {len(jobs)} inputs failed: {', '.join(failed)}.",
+            "Mend them as described above; the results of the others are saved.",
+        )
+
+
+def _unexpected(folder: Path, error: Exception) -> ScannerError:
+    return ScannerError(
+        f"Unexpected {type(error).__name__} in {folder}: {error}",
+        "Run the command on this folder alone with --debug, and report the traceback.",
+    )

@@ -1,0 +1,53 @@
+"""What `rig scan` and `rig reconstruct` say about a result, and how they show it."""
+
+import os
+import shlex
+from pathlib import Path
+
+from reconstruction.errors import ScannerError
+from reconstruction.files import result
+from rig.cli import terminal
+from rig.pipeline.request import Request
+from rig.pipeline.steps import reconstruct
+
+
+def reconstruct_and_tell(folder: Path, out: Path, request: Request) -> result.Report:
+    with terminal.showing_progress() as progress:
+        report = reconstruct(folder, out, request, progress)
+    for warning in report.warnings:
+        terminal.warn(warning)
+    terminal.say(report.verdict or "")
+    terminal.say(
+        f"Solved {report.pixels:,} pixels with {report.solver} in {report.seconds.solve:.1f} s; "
+        f"the subject is {_distance(report)}."
+    )
+    terminal.say(f"Mesh:    {out / result.MESH_FILE}")
+    terminal.say(f"Maps:    {out / result.SURFACE_FILE}")
+    terminal.say(f"Report:  {out / result.PAGE_FILE} and {result.REPORT_FILE}")
+    return report
+
+
+def _distance(report: result.Report) -> str:
+    if not report.distance_measured:
+        return f"taken to be {report.distance_mm:.0f} mm away (not measured)"
+    if report.distance_uncertainty_mm is None:
+        return f"{report.distance_mm:.0f} mm away"
+    return f"{report.distance_mm:.1f} ± {max(report.distance_uncertainty_mm, 0.1):.1f} mm away"
+
+
+def view(out: Path, *, now: bool) -> None:
+    """The result is saved by now, so a window that cannot open is no failure."""
+    if not now:
+        terminal.say(f"View it: rig view {quoted(out)}")
+        return
+    from rig.viewer import show
+
+    try:
+        show(out)
+    except ScannerError as error:
+        terminal.say(f"The result is saved in {out} but not shown. {error}")
+
+
+def quoted(path: Path) -> str:
+    """A path as it would be typed into a shell."""
+    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))

@@ -1,0 +1,1 @@
+"""From a folder of photographs to a result folder: load, solve, diagnose, write."""

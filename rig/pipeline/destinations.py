@@ -1,0 +1,53 @@
+"""Where the result of each input goes."""
+
+from collections import Counter
+from pathlib import Path
+
+from reconstruction.errors import InputError, OutputError
+from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER
+from reconstruction.files.reading import find_file, folded
+from rig.capture.folder import RESULT_FOLDER
+
+
+def destinations(inputs: list[Path], out: Path | None) -> dict[Path, Path]:
+    """One input goes to `out`, several each to a folder in it. With no `out`, a capture keeps its own."""
+    unique = list({path.resolve(): path for path in inputs}.values())
+    if out is None:
+        for path in unique:
+            # A path that is no folder at all fails later, by itself, and lets the others carry on.
+            if path.is_dir() and not find_file(path, MANIFEST_FILE):
+                raise InputError(
+                    f"{path} is not a capture folder, so it has no place for its result.",
+                    "Name a folder with --out.",
+                )
+        return {path: path / RESULT_FOLDER for path in unique}
+    if len(inputs) == 1:
+        return {unique[0]: out}
+    return {path: out / name for path, name in zip(unique, _distinct_names(unique), strict=True)}
+
+
+def _distinct_names(paths: list[Path]) -> list[str]:
+    """monday/face and tuesday/face become monday-face and tuesday-face."""
+    resolved = [path.resolve() for path in paths]
+    uses = Counter(folded(path.name) for path in resolved)
+    names: list[str] = []
+    for path in resolved:
+        name = stem = path.name if uses[folded(path.name)] == 1 else f"{path.parent.name}-{path.name}"
+        copy = 1
+        while not name or folded(name) in map(folded, names):
+            copy += 1
+            name = f"{stem}-{copy}"
+        names.append(name)
+    return names
+
+
+def check_outside_capture(out: Path) -> None:
+    """A capture's own files and its raw/ folder stay as they were shot."""
+    resolved = out.resolve()
+    holders = [path.parent for path in (resolved, *resolved.parents) if folded(path.name) == RAW_FOLDER]
+    for folder in (resolved, *holders):
+        if find_file(folder, MANIFEST_FILE):
+            raise OutputError(
+                f"{out} holds a capture, and nothing is written among a capture's files.",
+                f"Use --out {folder / RESULT_FOLDER}, or another folder.",
+            )

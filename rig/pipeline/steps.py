@@ -1,0 +1,108 @@
+"""One folder, from its files to its result."""
+
+import math
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.correction.exposure import describe
+from reconstruction.diagnosis import Diagnosis, diagnose
+from reconstruction.files import atomic, result
+from reconstruction.files.destination import check_writable, staging
+from reconstruction.files.exports import export
+from reconstruction.files.sources import Source, open_source
+from reconstruction.files.stacks import load_source
+from reconstruction.model import Solution, Stack
+from reconstruction.progress import Progress, silent
+from reconstruction.report import scan_page
+from reconstruction.solvers import solve
+from rig.pipeline.destinations import check_outside_capture
+from rig.pipeline.request import Request
+
+_SURFACE_BYTES_PER_PIXEL = 32
+
+
+def reconstruct(folder: Path, out: Path, request: Request, progress: Progress = silent) -> result.Report:
+    """Write result.npz, mesh.ply, report.json and report.html into `out`: all of them or none."""
+    start = time.perf_counter()
+    source = open_source(folder, request.calibration)
+    check_outside_capture(out)
+    check_writable(out, needed_bytes=_SURFACE_BYTES_PER_PIXEL * source.camera.width * source.camera.height)
+    stack = load_source(source, request.mask, progress)
+    load_seconds = time.perf_counter() - start
+
+    solution = solve(
+        stack,
+        solver=request.solver,
+        distance=request.distance,
+        gray=request.gray,
+        refine_intensities=request.refine_intensities,
+        estimator=request.estimator,
+        progress=progress,
+    )
+
+    progress("Checking and saving the result", 0.0)
+    settings = _settings(source, request)
+    with staging(out) as scratch, ThreadPoolExecutor(1) as pool:
+        saving = pool.submit(_save_surface, scratch, solution)
+        diagnosis = diagnose(stack, solution)
+        page = scan_page(stack, solution, diagnosis, title=folder.resolve().name, settings=settings)
+        atomic.write_text(scratch / result.PAGE_FILE, page)
+        report = _report(stack, solution, diagnosis, settings, load_seconds)
+        result.write_report(scratch / result.REPORT_FILE, report)
+        saving.result()
+    return report
+
+
+def _save_surface(folder: Path, solution: Solution) -> None:
+    result.write_surface(folder / result.SURFACE_FILE, solution.surface)
+    export(solution.surface, folder / result.MESH_FILE)
+
+
+def _settings(source: Source, request: Request) -> dict[str, str]:
+    """Enough to make this result again."""
+    mask, exposure = request.mask or source.frames.mask, source.frames.exposure
+    settings = {
+        "input": str(source.folder),
+        "frames": ", ".join(path.name for path in source.frames.lit),
+        "calibration": str(source.rig.path),
+        "mask": str(mask) if mask else "automatic",
+        "solver": request.solver,
+        "estimator": request.estimator if request.solver == "arls" else "",
+        "distance": f"{request.distance:g} mm" if request.distance else "not given",
+        "gray": "yes" if request.gray else "no",
+        "refine intensities": "yes" if request.refine_intensities else "no",
+        "exposure": describe(exposure) if exposure else "",
+    }
+    settings |= {key: value for key, value in source.settings.items() if key not in settings}
+    return {key: value for key, value in settings.items() if value}
+
+
+def _report(
+    stack: Stack, solution: Solution, diagnosis: Diagnosis, settings: dict[str, str], load_seconds: float
+) -> result.Report:
+    return result.Report(
+        solver=solution.solver,
+        converged=bool(solution.converged),
+        warnings=list(diagnosis.warnings),
+        seconds=result.Seconds(solve=round(solution.seconds, 3), load=round(load_seconds, 3)),
+        good=diagnosis.good,
+        verdict=diagnosis.verdict,
+        pixels=int(np.count_nonzero(solution.surface.mask)),
+        distance_mm=solution.distance,
+        distance_measured=bool(solution.distance_measured),
+        distance_uncertainty_mm=_finite([solution.distance_uncertainty])[0],
+        residual_per_led=_finite(diagnosis.residual_per_led),
+        led_intensities=solution.leds.intensities.tolist(),
+        energies=[_finite(level) for level in solution.energies],
+        corrections=list(stack.corrections),
+        settings=settings,
+    )
+
+
+def _finite(values: Iterable[float | None]) -> list[float | None]:
+    """JSON has no NaN."""
+    return [float(value) if value is not None and math.isfinite(value) else None for value in values]

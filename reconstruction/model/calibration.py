@@ -13,6 +13,7 @@ class Exposure:
     iso: float
     shutter_seconds: float
     f_number: float
+    focal_length_mm: float | None = None  # as the lens reports it; no part of the gain
 
     @property
     def gain(self) -> float:

@@ -1,0 +1,86 @@
+#include "sequence.h"
+
+#include "sync.h"
+
+namespace sequence {
+namespace {
+
+State state = State::BOOTED;
+uint8_t ledCount = 0;
+uint16_t hold = 0, maxOn = 0;
+uint16_t frames = 0, strays = 0;
+bool exposing = false;
+uint32_t armedAt = 0, frameAt = 0, heardAt = 0;
+uint32_t times[TIMED_FRAMES];
+
+void stop(State reason) {
+  leds::show(0);
+  state = reason;
+}
+
+// Edges are counted in every state, so that the host can account for each file on the card.
+void countEdges() {
+  uint32_t at;
+  uint8_t edges = sync::take(at);
+  if (edges && !exposing) {
+    if (frames < TIMED_FRAMES) times[frames] = at - armedAt;
+    if (frames < UINT16_MAX) frames++;
+    frameAt = at;
+    exposing = true;
+    edges--;
+  }
+  strays = min(uint32_t(strays) + edges, uint32_t(UINT16_MAX));
+}
+
+void advanceOnceShutterHasClosed() {
+  if (!exposing || millis() - frameAt <= hold) return;
+  exposing = false;
+  if (state != State::RUNNING) return;
+  leds::show(frames < ledCount ? frames + 1 : 0);
+  if (frames > ledCount) state = State::DONE;
+}
+
+void enforceLimits() {
+  if (!leds::lit()) return;
+  if (leds::litMillis() >= maxOn) {
+    stop(State::TIMEOUT);
+  } else if (millis() - heardAt >= SILENCE_MILLIS) {
+    stop(State::SILENT);
+  }
+}
+
+}  // namespace
+
+void arm(uint8_t count, uint16_t holdMillis, uint16_t debounceMillis, uint16_t maxOnMillis) {
+  sync::restart(debounceMillis);
+  ledCount = count;
+  hold = holdMillis;
+  maxOn = maxOnMillis;
+  frames = strays = 0;
+  exposing = false;
+  armedAt = frameAt = millis();
+  state = State::RUNNING;
+  leds::show(1);
+}
+
+void light(uint8_t led, uint16_t maxOnMillis) {
+  maxOn = maxOnMillis;
+  state = State::STEADY;
+  leds::show(led);
+}
+
+void off() { stop(State::OFF); }
+
+void hostSpoke() { heardAt = millis(); }
+
+void update() {
+  countEdges();
+  advanceOnceShutterHasClosed();
+  enforceLimits();
+}
+
+Status status() { return {state, frames, strays, millis() - frameAt}; }
+
+uint32_t frameMillis(uint8_t frame) { return times[frame - 1]; }
+
+}  // namespace sequence

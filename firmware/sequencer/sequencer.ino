@@ -1,0 +1,32 @@
+// LED sequencer for the photometric-stereo scanner, for the Arduino Uno and Nano.
+// It lights one LED per photograph and takes its time from the camera's flash-sync contact.
+// docs/protocol.md describes the serial commands.
+
+#include <avr/sleep.h>
+#include <avr/wdt.h>
+
+#include "commands.h"
+#include "leds.h"
+#include "link.h"
+#include "sequence.h"
+#include "sync.h"
+
+void setup() {
+  MCUSR = 0;
+  wdt_enable(WDTO_500MS);  // A hang ends in a reset, and a reset turns the LEDs off.
+  leds::begin();
+  sync::begin();
+  link::begin();
+  set_sleep_mode(SLEEP_MODE_IDLE);
+}
+
+void loop() {
+  wdt_reset();
+  sequence::update();
+  if (char *command = link::receive()) {
+    sequence::hostSpoke();
+    commands::run(command);
+  } else {
+    sleep_mode();  // Until a byte, a sync edge or the next millisecond.
+  }
+}

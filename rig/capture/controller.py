@@ -1,0 +1,213 @@
+"""The rig as a whole: from two devices to verified frames in a capture folder."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from reconstruction.errors import InputError, OutputError
+from reconstruction.files.frames import Frames
+from reconstruction.model import Exposure
+from reconstruction.progress import Progress, silent
+from rig.capture import exposure as metering
+from rig.capture.download import clear_card, download, plan_frames, set_aside
+from rig.capture.folder import (
+    MANIFEST_FILE,
+    ExposureEntry,
+    Manifest,
+    read_manifest,
+    verified_frames,
+    write_manifest,
+)
+from rig.capture.pictures import Glance, check_pictures
+from rig.capture.shooting import Mismatch, Shooter
+from rig.config import LONGEST_SHUTTER, RigConfig
+from rig.devices.camera.canon import CanonCamera
+from rig.devices.connections import Connections
+from rig.devices.errors import CameraError, CameraLost, DeviceError
+from rig.devices.sequencer.driver import PROTOCOL_VERSION, Sequencer, connect
+from rig.devices.signals import uninterrupted
+
+FRAME_BYTES = 30_000_000
+_TEST_SHOTS = 4
+# After a broken attempt, its last files may still be on their way to the card.
+_QUIET_AFTER_FAILURE = 2.0
+
+
+def apply_exposure(camera: CanonCamera, config: RigConfig, calibrated: Exposure | None) -> Exposure:
+    """Each value from rig.toml, or else from the calibration, or else as the camera has it."""
+    wanted = config.camera
+    exposure = camera.set_exposure(
+        iso=wanted.iso or (calibrated.iso if calibrated else None),
+        shutter=wanted.shutter or (calibrated.shutter_seconds if calibrated else None),
+        aperture=wanted.aperture or (calibrated.f_number if calibrated else None),
+    )
+    if exposure.shutter_seconds > LONGEST_SHUTTER:
+        raise CameraError(
+            f"The shutter is set to {exposure.shutter_seconds:g} s; the longest for a scan is "
+            f"{LONGEST_SHUTTER:g} s.",
+            "Set shutter under [camera] in rig.toml.",
+        )
+    return exposure
+
+
+class Rig:
+    """A context manager. On leaving it, the LEDs are off and the camera is set as it was found."""
+
+    sequencer: Sequencer
+    exposure: Exposure  # of the next shot
+
+    def __init__(
+        self, config: RigConfig, connections: Connections, calibrated: Exposure | None = None
+    ) -> None:
+        self.config = config
+        self.camera = CanonCamera(connections.camera, connections.clock)
+        self.unrestored: list[str] = []  # camera settings that could not be put back on leaving
+        self._connections = connections
+        self._calibrated = calibrated
+        self._devices = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as devices:
+            devices.callback(lambda: self.unrestored.extend(self.camera.close()))
+            leds = self.config.leds
+            self.sequencer = connect(
+                self._connections.ports, leds.port, self._connections.clock, leds=leds.count
+            )
+            devices.callback(self.sequencer.close)
+            self.camera.open()
+            self._prepare_camera()
+            self.exposure = apply_exposure(self.camera, self.config, self._calibrated)
+            self._devices = devices.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with uninterrupted():
+            self._devices.close()
+
+    def shoot(self, folder: Path, *, check: bool = True, progress: Progress = silent) -> Frames:
+        """Fill a folder with raw/ and capture.json. `check=False` skips the checks on the pictures."""
+        if (folder / MANIFEST_FILE).exists():
+            raise OutputError(f"{folder} already holds a capture.", "Choose a new folder.")
+        manifest, _ = self._shoot(folder, check, progress)
+        return verified_frames(folder, manifest)
+
+    def expose_automatically(self, progress: Progress = silent) -> Exposure:
+        """Set shutter and ISO from test shots, for all later shots."""
+        for number in range(1, _TEST_SHOTS + 1):
+            progress(f"Test shot {number} at {metering.describe(self.exposure)}", 0.0)
+            with tempfile.TemporaryDirectory() as scratch:
+                _, glances = self._shoot(Path(scratch), False, silent)
+            brightness = metering.measure(glances[:-1], glances[-1])
+            better = _improved(self.camera, self.exposure, brightness)
+            if brightness.good or better == self.exposure:
+                break
+            self.exposure = better
+        return self.exposure
+
+    def _shoot(self, folder: Path, check: bool, progress: Progress) -> tuple[Manifest, list[Glance]]:
+        failures: list[DeviceError] = []
+        while True:
+            downloading = False
+            try:
+                if failures:
+                    self.camera.wake(_QUIET_AFTER_FAILURE)
+                progress(f"Shooting{f', attempt {len(failures) + 1}' if failures else ''} (hold still)", 0.0)
+                manifest = self._take_frames()
+                manifest.settings |= {f"attempt {n}": failure.cause for n, failure in enumerate(failures, 1)}
+                if (folder / MANIFEST_FILE).exists():
+                    set_aside(folder)
+                write_manifest(folder, manifest)
+                downloading = True
+                return manifest, complete(self.camera, self.config, folder, manifest, check, progress)
+            except (Mismatch, CameraLost) as failure:
+                if downloading and isinstance(failure, CameraLost):
+                    raise  # The frames are good, and wait on the card.
+                # The same fault in the pictures twice is in the rig, not in the timing.
+                lasting = downloading and any(failure.cause == earlier.cause for earlier in failures)
+                failures.append(failure)
+                if lasting or len(failures) == self.config.capture.attempts:
+                    tries = f" Gave up after {len(failures)} attempts." if len(failures) > 1 else ""
+                    raise type(failure)(failure.cause + tries, failure.remedy) from failure
+                progress(f"{failure.cause} Trying again", 0.0)
+
+    def _prepare_camera(self) -> None:
+        self.camera.wake()
+        self.camera.check_manual()
+        self.camera.check_card((self.config.leds.count + 2) * FRAME_BYTES)
+        self.camera.set_up(burst=self.config.capture.mode == "burst")
+
+    def _take_frames(self) -> Manifest:
+        self._prepare_camera()  # Again, since the operator may have touched it.
+        self.exposure = self.camera.set_exposure(
+            iso=self.exposure.iso, shutter=self.exposure.shutter_seconds, aperture=self.exposure.f_number
+        )
+        mode = self.config.capture.mode
+        shooter = Shooter(
+            self.camera,
+            self.sequencer,
+            self._connections.clock,
+            self.config.leds,
+            self.exposure.shutter_seconds,
+        )
+        shots = shooter.burst() if mode == "burst" else shooter.step()
+        return Manifest(
+            exposure=ExposureEntry.of(self.exposure),
+            settings={**self.camera.describe(), "mode": mode, "protocol": str(PROTOCOL_VERSION)},
+            frames=plan_frames(self.camera, shots),
+        )
+
+
+def complete(
+    camera: CanonCamera, config: RigConfig, folder: Path, manifest: Manifest, check: bool, progress: Progress
+) -> list[Glance]:
+    """Download what is missing, check the pictures, and only then mark the capture complete."""
+    glances = download(camera, folder, manifest, progress)
+    lit, dark = glances[:-1], glances[-1]
+    if check and config.capture.check_pictures:
+        try:
+            check_pictures(lit, dark)
+        except Mismatch as refusal:
+            manifest.warnings = [refusal.cause]
+            write_manifest(folder, manifest)
+            raise
+    if manifest.exposure and all(frame.samples.shape == dark.samples.shape for frame in lit):
+        exposure, brightness = manifest.exposure.to_model(), metering.measure(lit, dark)
+        manifest.warnings += metering.exposure_warnings(
+            brightness, exposure, _improved(camera, exposure, brightness)
+        )
+    manifest.status = "complete"
+    write_manifest(folder, manifest)
+    if config.camera.delete_from_card:
+        try:
+            clear_card(camera, folder, manifest)
+        except CameraError as error:
+            manifest.warnings.append(f"The frames are saved, but some are still on the card. {error.cause}")
+            write_manifest(folder, manifest)
+    return glances
+
+
+def resume(folder: Path, config: RigConfig, connections: Connections, progress: Progress = silent) -> None:
+    """Finish an interrupted download from the card. The LED board is not needed."""
+    manifest = read_manifest(folder)
+    if manifest.status == "complete":
+        verified_frames(folder, manifest)
+        return
+    leds = [frame.led for frame in manifest.frames]
+    if len(leds) < 4 or leds != [*range(1, len(leds)), "dark"]:
+        raise InputError(
+            f"{folder / MANIFEST_FILE} does not list a frame for each LED and then a dark one.",
+            "Capture again.",
+        )
+    camera = CanonCamera(connections.camera, connections.clock)
+    try:
+        camera.open()
+        complete(camera, config, folder, manifest, True, progress)
+    finally:
+        camera.close()
+
+
+def _improved(camera: CanonCamera, exposure: Exposure, brightness: metering.Brightness) -> Exposure:
+    return metering.improved(
+        exposure, brightness, isos=camera.offered("iso"), shutters=camera.offered("shutter")
+    )

@@ -1,0 +1,99 @@
+"""Bringing the frames of a manifest from the card into its capture folder."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Literal
+
+from reconstruction.errors import OutputError
+from reconstruction.files.photographs import read_photograph
+from reconstruction.progress import Progress
+from rig.capture.folder import (
+    MANIFEST_FILE,
+    RAW_FOLDER,
+    Frame,
+    Manifest,
+    is_stored,
+    planned_frame,
+    store_frame,
+)
+from rig.capture.pictures import Glance, glance
+from rig.capture.shooting import Mismatch, Shot
+from rig.devices.camera.canon import CanonCamera
+from rig.devices.camera.link import FileInfo
+from rig.devices.errors import CameraError
+from rig.devices.signals import uninterrupted
+
+REJECTED_FOLDER = "rejected"
+
+_STEP = "Downloading (the subject may move)"
+
+
+def _stamp(info: FileInfo) -> str:
+    return f"{info.size} bytes at {info.time}"
+
+
+def plan_frames(camera: CanonCamera, shots: Sequence[Shot]) -> list[Frame]:
+    """Manifest entries for shots in LED order, the dark one last."""
+    leds: list[int | Literal["dark"]] = [*range(1, len(shots)), "dark"]
+    frames = [planned_frame(led, shot.path, shot.sync_ms) for led, shot in zip(leds, shots, strict=True)]
+    if len({frame.file for frame in frames}) < len(frames):
+        raise Mismatch("The camera announced one file name twice.", "Switch it off and on.")
+    for frame, shot in zip(frames, shots, strict=True):
+        frame.card_stamp = _stamp(camera.info(shot.path))
+    return frames
+
+
+def download(camera: CanonCamera, folder: Path, manifest: Manifest, progress: Progress) -> list[Glance]:
+    """Fetch what is not yet on disk. Each frame is decoded for the checks while the next one comes in."""
+    with ThreadPoolExecutor(1) as decoder:
+        glances = []
+        for index, frame in enumerate(manifest.frames):
+            progress(_STEP, index / len(manifest.frames))
+            if not is_stored(folder, frame):
+                content = _fetch(camera, frame)
+                with uninterrupted():
+                    store_frame(folder, manifest, frame, content)
+            glances.append(decoder.submit(lambda path: glance(read_photograph(path)), folder / frame.file))
+        progress(_STEP, 1.0)
+        return [future.result() for future in glances]
+
+
+def _fetch(camera: CanonCamera, frame: Frame) -> bytes:
+    if frame.card_path is None:
+        raise CameraError(
+            f"{MANIFEST_FILE} does not say where {frame.label} is on the card.", "Capture again."
+        )
+    info = camera.info(frame.card_path)
+    if frame.card_stamp not in (None, _stamp(info)):
+        raise CameraError(
+            f"{frame.card_path} on the card is another picture than {frame.label}.",
+            "Put in the card that the frames were shot on, or capture again.",
+        )
+    return camera.download(frame.card_path, info.size)
+
+
+def clear_card(camera: CanonCamera, folder: Path, manifest: Manifest) -> None:
+    """Delete from the card those frames, and only those, that are intact on disk."""
+    for frame in manifest.frames:
+        path = frame.card_path
+        if path and is_stored(folder, frame) and frame.card_stamp == _stamp(camera.info(path)):
+            camera.delete(path)
+
+
+def set_aside(folder: Path) -> None:
+    """Make room for another attempt, keeping the refused one in rejected/N."""
+    rejected = folder / REJECTED_FOLDER
+    try:
+        with uninterrupted():
+            rejected.mkdir(exist_ok=True)
+            kept = rejected / str(len(list(rejected.iterdir())) + 1)
+            kept.mkdir()
+            for name in (MANIFEST_FILE, RAW_FOLDER):
+                (folder / name).rename(kept / name)
+            (folder / RAW_FOLDER).mkdir()
+    except OSError as error:
+        raise OutputError(
+            f"Cannot move refused frames to {rejected}: {error.strerror}.",
+            "Check the disk, then capture again.",
+        ) from error

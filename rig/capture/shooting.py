@@ -1,0 +1,198 @@
+"""Taking one frame per LED and a dark one, so that it is certain which file is which."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import PurePosixPath
+
+from rig.config import LedSettings
+from rig.devices.camera.canon import CanonCamera
+from rig.devices.clock import Clock
+from rig.devices.errors import CameraError, DeviceError, SequencerError
+from rig.devices.sequencer.driver import Sequencer, State, Status
+from rig.devices.signals import uninterrupted
+
+_POLL_SECONDS = 0.015
+_CURTAIN_SECONDS = 0.005  # exposure begins up to this long before the sync edge
+_FIRST_EDGE_SECONDS = 1.5
+_SHUTTER_LAG_SECONDS = 0.3
+_FILE_SECONDS = 8.0  # a slow card's time for one file
+
+_CHECK_SYNC = "Check the sync cable and its plugs, and keep it away from the LED wires."
+_CHECK_CARD = "Check the card and the battery, and do not touch the shutter button during a scan."
+
+
+class Mismatch(DeviceError):
+    """Frames and LEDs do not match up. Shooting again may help."""
+
+
+@dataclass(frozen=True)
+class Shot:
+    path: str  # on the card
+    sync_ms: float | None = None
+
+
+def hold_seconds(shutter: float) -> float:
+    """From the sync edge until the second curtain has surely closed.
+
+    Shutter labels are rounded (in half stops, 0.3 means 0.354), hence the share on top of the margin.
+    """
+    return shutter + min(0.2 * shutter, 0.06) + 0.010
+
+
+@dataclass(frozen=True)
+class Shooter:
+    """`burst` and `step` return the shots in LED order, then the dark one. They leave the LEDs off."""
+
+    camera: CanonCamera
+    sequencer: Sequencer
+    clock: Clock
+    leds: LedSettings
+    shutter: float
+
+    def burst(self) -> list[Shot]:
+        wanted = self.leds.count + 1
+        self.camera.when_ready(self._hold_button_through_sequence)
+        paths, status = self._collect_files()
+        if status.frames == 0 and paths:
+            raise DeviceError(
+                "The camera took pictures, but no flash-sync signal reached the LED board.",
+                "Check the sync cable to pin D2 and GND. On the camera, leave Live View and set Flash firing to "
+                'Enable. Without a cable, set mode = "step" under [capture] in rig.toml.',
+            )
+        if len(paths) != status.frames:
+            raise Mismatch(
+                f"The LED board counted {status.frames} sync edges, but the camera wrote {len(paths)} files.",
+                f"{_CHECK_SYNC} {_CHECK_CARD}",
+            )
+        if status.frames < wanted:
+            raise Mismatch(f"The camera stopped after {status.frames} of {wanted} frames.", _CHECK_CARD)
+        if status.strays:
+            raise Mismatch(
+                "The sync contact closed twice during one exposure.",
+                f"{_CHECK_SYNC} If the contact chatters, raise debounce_ms in rig.toml.",
+            )
+        times = [self.sequencer.frame_time(frame + 1) for frame in range(wanted)]
+        gap = min(later - earlier for earlier, later in pairwise(times))
+        if gap < hold_seconds(self.shutter) + _CURTAIN_SECONDS:
+            raise Mismatch(
+                f"Two sync edges came {gap * 1000:.0f} ms apart, too close to change the LED between frames.",
+                f'{_CHECK_SYNC} If the camera is that fast, slow its burst or set mode = "step" in rig.toml.',
+            )
+        # Surplus frames come last, are dark, and stay on the card.
+        return [Shot(path, round(time * 1000)) for path, time in zip(paths, times, strict=False)]
+
+    def _hold_button_through_sequence(self) -> None:
+        hold = hold_seconds(self.shutter)
+        with self._dark_afterwards():
+            self.sequencer.arm(
+                self.leds.count,
+                hold=hold,
+                debounce=self.leds.debounce_ms / 1000,
+                max_on=max(self.leds.max_on_seconds, hold),
+            )
+            self.clock.sleep(self.leds.settle_ms / 1000)
+            with self.camera.button_held():
+                # Waits are measured on the board's clock, the one that the edges are measured on.
+                status = self._status(State.RUNNING)
+                deadline = status.idle + _FIRST_EDGE_SECONDS
+                while status.frames <= self.leds.count:
+                    if status.idle > (self.leds.max_on_seconds if status.frames else deadline):
+                        return
+                    self.clock.sleep(_POLL_SECONDS)
+                    status = self._status(State.RUNNING, State.DONE)
+
+    def _collect_files(self) -> tuple[list[str], Status]:
+        """Files in the order of their events, once there is one per edge and the shutter has come to rest."""
+        paths: list[str] = []
+        last_file = self._status(State.OFF).idle
+        while True:
+            path = self._next_file()
+            status = self._status(State.OFF)
+            if path:
+                paths.append(path)
+                last_file = status.idle
+                continue
+            at_rest = status.idle > self.shutter + _SHUTTER_LAG_SECONDS
+            if (at_rest and len(paths) >= max(status.frames, 1)) or status.idle - last_file > _FILE_SECONDS:
+                return paths, status
+            if status.frames > 2 * self.leds.count + 100:
+                raise Mismatch("Sync edges keep coming although the button is released.", _CHECK_SYNC)
+
+    def step(self) -> list[Shot]:
+        shots = []
+        for led in [*range(1, self.leds.count + 1), 0]:
+            shots.append(Shot(self.single(led)))
+        # One late file from an earlier shot would have shifted all the others, leaving one over.
+        self._expect_no_more_files(quiet=1.0)
+        return shots
+
+    def single(self, led: int) -> str:
+        """One frame under one LED, or under none for 0. The camera must be in single-shot mode."""
+        path = self.camera.when_ready(lambda: self._light_until_file_arrives(led))
+        self._expect_no_more_files(quiet=0.05)
+        return path
+
+    def _light_until_file_arrives(self, led: int) -> str:
+        with self._dark_afterwards():
+            if led:
+                self.sequencer.light(led, max_on=self.leds.max_on_seconds)
+            else:
+                self.sequencer.off()
+            state = State.STEADY if led else State.OFF
+            self.clock.sleep(self.leds.settle_ms / 1000)
+            self._status(state)
+            with self.camera.button_held():
+                self.clock.sleep(_SHUTTER_LAG_SECONDS)
+            # Without a sync edge, only the file proves that the shutter has closed.
+            deadline = self.clock.now() + self.shutter + _FILE_SECONDS
+            while self.clock.now() < deadline:
+                path = self._next_file()
+                self._status(state)
+                if path:
+                    return path
+        raise Mismatch("The camera wrote no file when its button was pressed.", _CHECK_CARD)
+
+    def _expect_no_more_files(self, *, quiet: float) -> None:
+        if self.camera.drain(quiet):
+            raise Mismatch("The camera wrote more files than it was asked for.", _CHECK_CARD)
+
+    def _next_file(self) -> str | None:
+        path = self.camera.next_file(0.1)
+        if path and PurePosixPath(path).parent.name == "":
+            raise CameraError(
+                "The camera is shooting into its own memory instead of the card, where frames get lost.",
+                "Check that a card is in the camera, unlocked and formatted.",
+            )
+        return path
+
+    def _status(self, *expected: State) -> Status:
+        status = self.sequencer.status()
+        if status.state in expected:
+            return status
+        if status.state is State.TIMEOUT:
+            raise Mismatch(
+                f"An LED reached its limit of {self.leds.max_on_seconds:g} s while waiting for the camera.",
+                f"{_CHECK_CARD} Check the sync cable. For a slow card, raise max_on_seconds in rig.toml.",
+            )
+        if status.state is State.SILENT:
+            raise Mismatch(
+                "The LED board heard nothing from this computer for three seconds and turned the LEDs off.",
+                "Close programs that load the computer, and check the board's USB cable.",
+            )
+        raise Mismatch(
+            "The LED board restarted in the middle of the capture.",
+            "Power the LEDs from their own supply, and close other programs that open the board's port.",
+        )
+
+    @contextmanager
+    def _dark_afterwards(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            # The first failure is the one to report, and a board that cannot hear us goes dark by itself.
+            with uninterrupted(), suppress(SequencerError):
+                self.sequencer.off()
+            raise
+        self.sequencer.off()

@@ -1,0 +1,104 @@
+"""rig.toml: how this rig is wired and how it should shoot."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from reconstruction.errors import InputError
+from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, MIN_LEDS, check_version
+from reconstruction.files.text import read_text, validate
+from rig.devices.camera.choices import number
+
+CONFIG_FILE = Path("rig.toml")
+TEMPLATE = Path(__file__).with_name("config_template.toml")
+LONGEST_SHUTTER = 2.0
+
+_REMEDY = "Correct it; docs/configuration.md lists the keys, and `rig init FILE` writes an example."
+
+Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class LedSettings(_Section):
+    count: int = Field(8, ge=MIN_LEDS, le=MAX_LEDS)
+    port: Name = "auto"
+    settle_ms: int = Field(250, ge=0, le=2000)
+    debounce_ms: int = Field(5, ge=1, le=50)
+    max_on_seconds: float = Field(5.0, ge=1, le=10)
+
+
+class CameraSettings(_Section):
+    port: Name = "auto"
+    model: Name = "auto"
+    iso: int | None = Field(None, ge=25, le=409600)
+    shutter: float | None = None  # seconds
+    aperture: float | None = Field(None, ge=0.7, le=128)
+    delete_from_card: bool = False
+
+    @field_validator("shutter", mode="before")
+    @classmethod
+    def _seconds(cls, shutter: object) -> float:
+        seconds = number(str(shutter))
+        if seconds is None or not 1 / 32000 <= seconds <= LONGEST_SHUTTER:
+            raise ValueError(
+                f'should be a time of at most {LONGEST_SHUTTER:g} seconds, such as "1/60" or 0.5'
+            )
+        return seconds
+
+
+class CaptureSettings(_Section):
+    mode: Literal["burst", "step"] = "burst"
+    attempts: int = Field(3, ge=1, le=10)
+    auto_exposure: bool = False
+    check_pictures: bool = True
+
+
+class RigConfig(_Section):
+    format_version: int = FORMAT_VERSION
+    calibration: Name = "calibration.json"
+    leds: LedSettings = LedSettings()
+    camera: CameraSettings = CameraSettings()
+    capture: CaptureSettings = CaptureSettings()
+
+    @model_validator(mode="after")
+    def _leds_last_for_a_frame(self) -> Self:
+        needed = self.leds.settle_ms / 1000 + (self.camera.shutter or 0) + 0.5
+        if self.leds.max_on_seconds < needed:
+            raise ValueError(f"leds.max_on_seconds should be at least {needed:.2f} to cover the first frame")
+        return self
+
+    def with_led_count(self, count: int) -> Self:
+        if not MIN_LEDS <= count <= MAX_LEDS:
+            raise InputError(
+                f"A rig cannot have {count} LEDs.", f"Give a number from {MIN_LEDS} to {MAX_LEDS}."
+            )
+        return self.model_copy(update={"leds": self.leds.model_copy(update={"count": count})})
+
+
+def load_config(path: Path | None = None) -> RigConfig:
+    """The given file, or else rig.toml in the current folder, or else the defaults."""
+    if path is None and not (CONFIG_FILE.exists() or CONFIG_FILE.is_symlink()):
+        return RigConfig()
+    path = path or CONFIG_FILE
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}.",
+            'Put text and fractions in straight quotes ("1/60"), write decimals with a point, '
+            "and give each key once.",
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path} is not usable TOML: its nesting or a number is absurd.", _REMEDY) from error
+    check_version(path, content.get("format_version", FORMAT_VERSION))
+    config = validate(RigConfig, content, path, _REMEDY)
+    try:
+        calibration = path.parent / Path(config.calibration).expanduser()
+    except RuntimeError:  # A name that merely starts with a tilde.
+        calibration = path.parent / config.calibration
+    return config.model_copy(update={"calibration": str(calibration)})

@@ -1,0 +1,1 @@
+"""Drivers for the LED sequencer and the camera, and the connections that they run on."""

@@ -1,0 +1,248 @@
+"""A Canon EOS body: settings, shutter button and card."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from reconstruction.model import Exposure
+from rig.devices.camera import choices
+from rig.devices.camera.link import CameraLink, FileInfo, Setting
+from rig.devices.clock import Clock
+from rig.devices.errors import CameraBusy, CameraError, CameraLost
+from rig.devices.signals import uninterrupted
+
+T = TypeVar("T")
+
+_BUTTON = "eosremoterelease"
+_EXPOSURE_WIDGETS = {"iso": "iso", "shutter": "shutterspeed", "aperture": "aperture"}
+_TRIES = 3
+_BUSY_TRIES = 8
+_PAUSE_SECONDS = 0.4
+_QUIET_SECONDS = 0.1
+_DRAIN_SECONDS = 60.0
+
+
+class CanonCamera:
+    """Use it from one thread: `open`, shoot, and `close` whatever happens."""
+
+    def __init__(self, link: CameraLink, clock: Clock) -> None:
+        self._link = link
+        self._clock = clock
+        self._found: dict[str, str] = {}  # what we changed, as the operator had it
+        self._press = self._release = ""
+        self._open = False
+
+    def open(self) -> None:
+        self._link.connect()
+        self._open = True
+        self._press, self._release = choices.button_commands(self._required(_BUTTON).choices)
+        with suppress(CameraError):  # A program that was killed may have left the button down.
+            self._link.write(_BUTTON, self._release)
+
+    def reconnect(self) -> None:
+        for remaining in reversed(range(_TRIES)):
+            self._link.disconnect()
+            self._clock.sleep(_PAUSE_SECONDS)
+            try:
+                return self.open()
+            except CameraError:
+                if not remaining:
+                    raise
+
+    def close(self) -> list[str]:
+        """Put the settings back and disconnect. Returns those that would not go back. Safe to repeat."""
+        with uninterrupted():
+            if self._open and self._found:
+                with suppress(CameraError):
+                    self._surviving_a_lost_link(self._restore)
+            self._link.disconnect()
+            self._open = False
+            left, self._found = [f"{name} {value}" for name, value in self._found.items()], {}
+        return left
+
+    def _restore(self) -> None:
+        for name, value in reversed(list(self._found.items())):
+            try:
+                self._set(name, value)
+                del self._found[name]
+            except CameraLost:
+                raise
+            except CameraError:
+                continue
+
+    # Settings
+
+    def describe(self) -> dict[str, str]:
+        """The body and lens, as far as the camera names them."""
+        found = {"camera": self._link.read("cameramodel"), "lens": self._link.read("lensname")}
+        return {key: setting.value for key, setting in found.items() if setting and setting.value}
+
+    def check_manual(self) -> None:
+        """The mode dial and the lens switch, which only the operator can move."""
+        mode = self._required("autoexposuremode").value
+        if mode != "Manual":
+            raise CameraError(f"The camera is in {mode} mode, not manual.", "Turn the mode dial to M.")
+        focus = self._required("focusmode").value
+        if focus != "Manual":
+            raise CameraError(
+                f"Autofocus is on ({focus}); it would hunt in the dark and spoil the calibration.",
+                "Set the switch on the lens to MF.",
+            )
+
+    def check_card(self, needed_bytes: int) -> int:
+        """The free bytes. Without a card, the camera would quietly shoot into its RAM."""
+        free = self._link.free_bytes()
+        if free is None:
+            raise CameraError("There is no card in the camera.", "Put in a memory card.")
+        if free < needed_bytes:
+            raise CameraError(
+                f"The camera's card is full: {free / 1e6:.0f} MB are free, and a scan needs "
+                f"{needed_bytes / 1e6:.0f} MB.",
+                "Put in another card, or copy off what you need and format this one.",
+            )
+        return free
+
+    def set_up(self, *, burst: bool) -> None:
+        """RAW files on the card, and the drive mode."""
+        self._choose("imageformat", ["RAW"])
+        self._choose("capturetarget", ["Memory card"])
+        self._choose("drivemode", choices.BURST_DRIVES if burst else ["Single"])
+
+    def offered(self, what: str) -> list[float]:
+        """The values of `iso`, `shutter` or `aperture` that this body and lens have."""
+        return list(choices.numbered(self._required(_EXPOSURE_WIDGETS[what]).choices).values())
+
+    def set_exposure(self, *, iso: float | None, shutter: float | None, aperture: float | None) -> Exposure:
+        """Set those that are given, and return all three as the camera reports them."""
+        values = []
+        for what, wanted in {"iso": iso, "shutter": shutter, "aperture": aperture}.items():
+            name = _EXPOSURE_WIDGETS[what]
+            if wanted is not None:
+                self._choose(name, [choices.with_value(what, wanted, self._required(name).choices)])
+            label = self._required(name).value
+            if (value := choices.number(label)) is None:
+                raise CameraError(
+                    f"The camera's {what} is {label}, but all frames need the same, known exposure.",
+                    f"Set {what} under [camera] in rig.toml, or choose a fixed value on the camera.",
+                )
+            values.append(value)
+        return Exposure(*values)
+
+    def _required(self, name: str) -> Setting:
+        setting = self._link.read(name)
+        if setting is None:
+            raise CameraError(
+                f"This camera has no {name} control.",
+                "Use a Canon EOS body that libgphoto2 can release remotely, such as the 7D.",
+            )
+        return setting
+
+    def _choose(self, name: str, wanted: Sequence[str]) -> None:
+        setting = self._required(name)
+        label = choices.first_offered(name, wanted, setting.choices or [setting.value])
+        if label != setting.value:
+            self._found.setdefault(name, setting.value)
+        # The target is kept on this computer, so its value says nothing about the camera's state.
+        if label != setting.value or name == "capturetarget":
+            self._set(name, label)
+
+    def _set(self, name: str, label: str) -> None:
+        self.when_ready(lambda: self._link.write(name, label))
+        for _ in range(_TRIES):
+            if (actual := self._required(name).value) == label:
+                return
+            self.drain()  # The camera confirms a change with an event.
+        raise CameraError(
+            f"The camera's {name} stayed at {actual} when it was set to {label}.",
+            "Set it on the camera itself, leave the menus and try again.",
+        )
+
+    # The shutter button
+
+    @contextmanager
+    def button_held(self) -> Iterator[None]:
+        try:
+            self._link.write(_BUTTON, self._press)
+            yield
+        finally:
+            self._let_go()
+
+    def _let_go(self) -> None:
+        with uninterrupted():
+            for _ in range(_TRIES):
+                try:
+                    return self._link.write(_BUTTON, self._release)
+                except CameraError:
+                    self._clock.sleep(_QUIET_SECONDS)
+            try:
+                self.reconnect()
+                self._link.write(_BUTTON, self._release)
+            except CameraError as error:
+                raise CameraError(
+                    f"The camera did not confirm that its shutter button is released. {error.cause}",
+                    f"If it is still shooting, switch it off. {error.remedy}",
+                ) from error
+        raise CameraLost(
+            "The connection to the camera broke while it was shooting.", "Check its cable and battery."
+        )
+
+    def when_ready(self, action: Callable[[], T]) -> T:
+        """Repeat an action while the camera is busy. Collecting its events is often what frees it."""
+        for _ in range(_BUSY_TRIES - 1):
+            try:
+                return action()
+            except CameraBusy:
+                self._clock.sleep(_PAUSE_SECONDS)
+                self.drain()
+        return action()
+
+    # Files
+
+    def next_file(self, seconds: float) -> str | None:
+        """The path of the next RAW file, in the order of shooting. Names wrap, so never sort by them."""
+        while (path := self._link.next_file(seconds)) is not None:
+            if not path.lower().endswith((".jpg", ".jpeg", ".hif")):
+                break
+        return path
+
+    def drain(self, quiet: float = _QUIET_SECONDS) -> list[str]:
+        """Take RAW files off the event queue until none has come for `quiet` seconds."""
+        deadline = self._clock.now() + _DRAIN_SECONDS
+        paths = []
+        while (path := self.next_file(quiet)) is not None:
+            paths.append(path)
+            if self._clock.now() > deadline:
+                raise CameraError("The camera keeps taking pictures by itself.", "Switch it off and on.")
+        return paths
+
+    def wake(self, quiet: float = _QUIET_SECONDS) -> None:
+        """Drop stale events. Settings are read from a cache, so only this shows that the camera is there."""
+        self._surviving_a_lost_link(lambda: self.drain(quiet))
+
+    def info(self, path: str) -> FileInfo:
+        return self._surviving_a_lost_link(lambda: self._link.info(path))
+
+    def download(self, path: str, size: int) -> bytes:
+        for _ in range(_TRIES):
+            content = self._surviving_a_lost_link(lambda: self._link.fetch(path))
+            if len(content) == size:
+                return content
+            self.reconnect()  # libgphoto2 would answer from its cache.
+        raise CameraError(
+            f"The camera sent {len(content)} of the {size} bytes of {path}.", "Try another USB cable or card."
+        )
+
+    def delete(self, path: str) -> None:
+        self.when_ready(lambda: self._link.delete(path))
+
+    def _surviving_a_lost_link(self, action: Callable[[], T]) -> T:
+        try:
+            return self.when_ready(action)
+        except CameraBusy:
+            raise
+        except CameraError as error:  # Not only CameraLost: libgphoto2 reports many a broken link as -1.
+            try:
+                self.reconnect()
+            except CameraError:
+                raise error from None
+        return self.when_ready(action)

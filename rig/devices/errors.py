@@ -1,0 +1,23 @@
+"""Failures of the devices."""
+
+from reconstruction.errors import ScannerError
+
+
+class DeviceError(ScannerError):
+    """A device is missing, wrongly set or misbehaving."""
+
+
+class SequencerError(DeviceError):
+    """The LED board cannot be reached or used."""
+
+
+class CameraError(DeviceError):
+    """The camera cannot be reached or used."""
+
+
+class CameraBusy(CameraError):
+    """The camera refused for now; the same request may succeed later."""
+
+
+class CameraLost(CameraError):
+    """The connection broke; only a new one can help."""

@@ -1,0 +1,1 @@
+"""The Arduino that lights the LEDs: serial port, line format, driver."""

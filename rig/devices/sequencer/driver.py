@@ -1,0 +1,136 @@
+"""The LED sequencer, as capture code sees it. docs/protocol.md describes the commands."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rig.devices.clock import Clock
+from rig.devices.errors import SequencerError
+from rig.devices.sequencer.channel import Channel
+from rig.devices.sequencer.ports import SerialPorts, open_port, port_names
+from rig.devices.signals import uninterrupted
+
+PROTOCOL_VERSION = 1
+# Opening the port resets the board, and its bootloader then listens for up to three seconds.
+_BOOT_SECONDS = 5.0
+_REPLY_SECONDS = 2.5
+_REFLASH = "Put this version's sketch on the board with: rig firmware"
+
+
+class State(StrEnum):
+    BOOTED = "booted"
+    OFF = "off"
+    STEADY = "steady"
+    RUNNING = "running"
+    DONE = "done"
+    TIMEOUT = "timeout"
+    SILENT = "silent"
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    lit: int  # the LED that is on, or 0
+    frames: int  # sync edges since arming
+    strays: int  # further edges while the shutter should still have been open
+    idle: float  # seconds by the board's clock since the last frame, or since arming
+
+
+class Sequencer:
+    """A board that has answered the handshake. Durations are in seconds, and LEDs count from 1."""
+
+    def __init__(self, channel: Channel, outputs: int) -> None:
+        self.port = channel.name
+        self.outputs = outputs
+        self._channel = channel
+
+    def arm(self, leds: int, *, hold: float, debounce: float, max_on: float) -> None:
+        """Light LED 1, and the next one `hold` after each sync edge; stay dark after the last."""
+        self._command(f"ARM {leds} {_millis(hold)} {_millis(debounce)} {_millis(max_on)}")
+
+    def light(self, led: int, *, max_on: float) -> None:
+        self._command(f"LIGHT {led} {_millis(max_on)}")
+
+    def off(self) -> None:
+        self._command("OFF")
+
+    def status(self) -> Status:
+        """Also tells the board that the host is alive: it goes dark after three silent seconds."""
+        words = self._command("STATUS")
+        try:
+            lit, frames, strays, idle = map(int, words[1:])
+            return Status(State(words[0]), lit, frames, strays, idle / 1000)
+        except ValueError:
+            raise self._not_understood("STATUS", words) from None
+
+    def frame_time(self, frame: int) -> float:
+        """From arming to the sync edge of a frame, counted from 1."""
+        words = self._command(f"TIME {frame}")
+        if len(words) != 1 or not words[0].isdecimal():
+            raise self._not_understood("TIME", words)
+        return int(words[0]) / 1000
+
+    def close(self) -> None:
+        """Turn the LEDs off and let go of the port. Safe to repeat."""
+        with uninterrupted():
+            with suppress(SequencerError):  # A board that cannot hear us goes dark by itself.
+                self.off()
+            self._channel.close()
+
+    def _command(self, command: str) -> list[str]:
+        reply = self._channel.ask(command, patience=_REPLY_SECONDS)
+        if reply is None:
+            raise SequencerError(
+                f"The LED board on {self.port} stopped answering.",
+                "Check its USB cable and power, then try again. The board turns the LEDs off by itself.",
+            )
+        if reply[0] != "OK":
+            raise self._not_understood(command, reply)
+        return reply[1:]
+
+    def _not_understood(self, command: str, words: list[str]) -> SequencerError:
+        return SequencerError(f"The LED board answered {command} with {' '.join(words)!r}.", _REFLASH)
+
+
+def connect(ports: SerialPorts, configured: str, clock: Clock, *, leds: int = 1) -> Sequencer:
+    """The board on the configured port, or for "auto" the first that runs the sketch."""
+    failures = []
+    for name in port_names(ports, configured):
+        try:
+            return handshake(Channel(open_port(ports, name, clock), name, clock), leds=leds)
+        except SequencerError as error:
+            failures.append(error)
+    raise SequencerError(
+        " ".join(failure.cause for failure in failures),
+        " ".join(dict.fromkeys(failure.remedy for failure in failures)),
+    )
+
+
+def handshake(channel: Channel, *, leds: int) -> Sequencer:
+    """Take over a channel, and close it unless its board speaks our protocol and has enough outputs."""
+    try:
+        match channel.ask("HELLO", patience=_BOOT_SECONDS, resend=0.25):
+            case ["OK", "sequencer", version, *_] if version != str(PROTOCOL_VERSION):
+                raise SequencerError(
+                    f"The LED board on {channel.name} speaks protocol {version}, and this program speaks "
+                    f"{PROTOCOL_VERSION}.",
+                    _REFLASH,
+                )
+            case ["OK", "sequencer", _, outputs] if outputs.isdecimal():
+                if int(outputs) < leds:
+                    raise SequencerError(
+                        f"The LED board has {outputs} outputs, too few for {leds} LEDs.",
+                        "Correct count under [leds] in rig.toml.",
+                    )
+                sequencer = Sequencer(channel, int(outputs))
+                sequencer.off()
+                return sequencer
+        raise SequencerError(f"The device on {channel.name} does not answer as the LED sequencer.", _REFLASH)
+    except BaseException:
+        channel.close()
+        raise
+
+
+def _millis(seconds: float) -> int:
+    return math.ceil(round(seconds * 1000, 6))

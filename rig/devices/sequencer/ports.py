@@ -1,0 +1,108 @@
+"""Finding and opening serial ports. Every failure of an open port is an OSError."""
+
+import errno
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+from serial.tools import list_ports
+
+from rig.devices.clock import Clock
+from rig.devices.errors import SequencerError
+
+BAUD = 115200
+READ_SECONDS = 0.02
+# ModemManager holds a new port for about ten seconds.
+_BUSY_SECONDS = 12.0
+
+_ARDUINO_VENDORS = {0x2341, 0x2A03}
+# FTDI, CH340 and CP210x. Many things use these chips, so only the handshake identifies the board.
+_ADAPTER_CHIPS = {(0x0403, 0x6001), (0x1A86, 0x7523), (0x10C4, 0xEA60)}
+
+
+class Port(Protocol):
+    def write(self, data: bytes) -> None: ...
+
+    def read(self) -> bytes:
+        """What has arrived, after waiting at most READ_SECONDS for it."""
+
+    def close(self) -> None: ...
+
+
+class SerialPorts(Protocol):
+    def candidates(self) -> list[str]:
+        """The ports that may be an Arduino, likeliest first."""
+
+    def open(self, name: str) -> Port: ...
+
+
+class SystemPorts:
+    def candidates(self) -> list[str]:
+        ports = sorted(
+            list_ports.comports(), key=lambda port: (port.vid not in _ARDUINO_VENDORS, port.device)
+        )
+        return [p.device for p in ports if p.vid in _ARDUINO_VENDORS or (p.vid, p.pid) in _ADAPTER_CHIPS]
+
+    def open(self, name: str) -> Port:
+        return _SystemPort(name)
+
+
+class _SystemPort:
+    def __init__(self, name: str) -> None:
+        try:
+            self._serial = serial.Serial(name, BAUD, timeout=READ_SECONDS, write_timeout=1, exclusive=True)
+        except OSError:
+            raise
+        except Exception as error:  # pyserial lets termios.error through, which is no OSError.
+            raise OSError(errno.EIO, str(error)) from error
+
+    def write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def read(self) -> bytes:
+        return self._serial.read(self._serial.in_waiting or 1)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+
+def port_names(ports: SerialPorts, configured: str) -> list[str]:
+    """The configured port, or for "auto" all that may be an Arduino."""
+    names = ports.candidates() if configured == "auto" else [configured]
+    if not names:
+        raise SequencerError(
+            "No Arduino is connected.",
+            "Plug it in with a data cable, or name its port under [leds] in rig.toml. On Ubuntu, brltty takes "
+            "CH340 boards for itself: sudo apt remove brltty. To try the scanner without a rig, use --sim.",
+        )
+    return names
+
+
+def open_port(ports: SerialPorts, name: str, clock: Clock) -> Port:
+    deadline = clock.now() + _BUSY_SECONDS
+    while True:
+        try:
+            return ports.open(name)
+        except OSError as error:
+            if error.errno != errno.EBUSY or clock.now() >= deadline:
+                raise _explain(name, error) from error
+        clock.sleep(0.5)
+
+
+def _explain(name: str, error: OSError) -> SequencerError:
+    if error.errno in (errno.EACCES, errno.EPERM):
+        return SequencerError(
+            f"You have no permission to open {name}.",
+            "Run: sudo usermod -aG dialout $USER (the group is uucp on Arch), then log out and in again.",
+        )
+    if error.errno in (errno.EBUSY, errno.EAGAIN):
+        return SequencerError(
+            f"Another program is using {name}.",
+            "Close the Arduino IDE's serial monitor and any other rig command. If ModemManager runs, stop it "
+            "or give the board a udev rule with ID_MM_DEVICE_IGNORE=1.",
+        )
+    check = 'Plug the Arduino in, and correct port under [leds] in rig.toml or set it to "auto".'
+    if error.errno == errno.ENOENT:
+        return SequencerError(f"The serial port {name} does not exist.", check)
+    return SequencerError(f"Cannot open {name} as a serial port: {error.strerror or error}.", check)

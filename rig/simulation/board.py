@@ -1,0 +1,140 @@
+"""A twin of the sequencer sketch, byte for byte. The bench holds both to the same tests."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+from rig.devices.sequencer.lines import LineReader, encode
+from rig.simulation.lamps import Lamps
+from rig.simulation.timeline import Timeline
+
+OUTPUTS = 16
+_LONGEST_ON_MS = 10_000
+_SILENCE_MS = 3000
+_LARGEST = 0xFFFF
+
+
+class Board(Protocol):
+    """An Arduino, seen from its pins. It reports its LED outputs to the `Lamps` that it was given."""
+
+    transmit: Callable[[bytes], None]
+
+    def receive(self, data: bytes) -> None: ...
+
+    def set_sync(self, closed: bool) -> None: ...
+
+    def reset(self) -> None: ...
+
+
+class BoardTwin:
+    def __init__(self, timeline: Timeline, lamps: Lamps, outputs: int = OUTPUTS) -> None:
+        self.transmit: Callable[[bytes], None] = lambda data: None
+        self._timeline = timeline
+        self._lamps = lamps
+        self._outputs = outputs
+        self._closed = False
+        self._changed_at = -math.inf
+        self.reset()
+
+    def reset(self) -> None:
+        self._reader = LineReader()
+        self._lit = self._count = self._hold = self._debounce = self._max_on = 0
+        self._lit_at = self._heard_at = self._millis()
+        self._restart_counting()
+        self._stop("booted")
+
+    def receive(self, data: bytes) -> None:
+        for text in self._reader.feed(data):
+            self._heard_at = self._millis()
+            self._update_in(_SILENCE_MS)
+            tag, *words = [word for word in text.split(" ") if word] or [""]
+            if _number(tag) is not None:
+                self.transmit(encode(f"{int(tag)} {self._run(words)}"))
+
+    def set_sync(self, closed: bool) -> None:
+        if closed == self._closed:
+            return
+        now = self._millis()
+        if closed and now - self._changed_at >= self._debounce:
+            if self._exposing:
+                self._strays += 1
+            else:
+                self._times.append(now - self._armed_at)
+                self._frame_at, self._exposing = now, True
+                self._update_in(self._hold + 1)
+        self._closed, self._changed_at = closed, now
+
+    def _run(self, words: list[str]) -> str:
+        match [*words[:1], *map(_number, words[1:])]:
+            case ["HELLO"]:
+                return f"OK sequencer 1 {self._outputs}"
+            case ["ARM", int(count), int(hold), int(debounce), int(max_on)]:
+                if not (self._allowed(count, max_on) and 1 <= hold <= max_on and 1 <= debounce <= max_on):
+                    return "ERR range"
+                self._count, self._hold, self._debounce = count, hold, debounce
+                self._restart_counting()
+                self._start("running", 1, max_on)
+            case ["LIGHT", int(led), int(max_on)]:
+                if not self._allowed(led, max_on):
+                    return "ERR range"
+                self._start("steady", led, max_on)
+            case ["STATUS"]:
+                idle = self._millis() - self._frame_at
+                return f"OK {self._state} {self._lit} {len(self._times)} {self._strays} {idle}"
+            case ["TIME", int(frame)]:
+                known = min(len(self._times), self._outputs + 1)
+                return f"OK {self._times[frame - 1]}" if 1 <= frame <= known else "ERR range"
+            case ["OFF"]:
+                self._stop("off")
+            case _:
+                return "ERR syntax"
+        return "OK"
+
+    def _allowed(self, led: int, max_on: int) -> bool:
+        return 1 <= led <= self._outputs and 1 <= max_on <= _LONGEST_ON_MS
+
+    def _restart_counting(self) -> None:
+        self._times: list[int] = []
+        self._strays = 0
+        self._exposing = False
+        self._armed_at = self._frame_at = self._millis()
+
+    def _update(self) -> None:
+        now = self._millis()
+        if self._exposing and now - self._frame_at > self._hold:
+            self._exposing = False
+            frames = len(self._times)
+            if self._state == "running":
+                self._show(frames + 1 if frames < self._count else 0)
+                if frames > self._count:
+                    self._stop("done")
+        if self._lit and now - self._lit_at >= self._max_on:
+            self._stop("timeout")
+        elif self._lit and now - self._heard_at >= _SILENCE_MS:
+            self._stop("silent")
+
+    def _start(self, state: str, led: int, max_on: int) -> None:
+        self._state, self._max_on = state, max_on
+        self._show(led)
+
+    def _stop(self, state: str) -> None:
+        self._state = state
+        self._show(0)
+
+    def _show(self, led: int) -> None:
+        if led != self._lit:
+            self._lit, self._lit_at = led, self._millis()
+        self._lamps.switch(self._timeline.now(), (1 << led) >> 1)
+        if led:
+            self._update_in(max(self._lit_at + self._max_on - self._millis(), 0))
+
+    def _update_in(self, millis: int) -> None:
+        self._timeline.after(millis / 1000 + 1e-6, self._update)
+
+    def _millis(self) -> int:
+        return int(self._timeline.now() * 1000)
+
+
+def _number(word: str) -> int | None:
+    digits = word.isascii() and word.isdecimal() and len(word) <= 5
+    return int(word) if digits and int(word) <= _LARGEST else None

@@ -1,0 +1,127 @@
+"""A `CameraLink` to the simulated body, standing in for libgphoto2 and its habits."""
+
+from rig.devices.camera.link import (
+    IO_ERROR,
+    NO_SUCH_FILE,
+    NOT_FOUND,
+    NOT_SUPPORTED,
+    FileInfo,
+    Setting,
+    explain,
+)
+from rig.simulation import menus
+from rig.simulation.body import Refused
+from rig.simulation.card import CameraFile
+from rig.simulation.world import World
+
+_POLL_SECONDS = 0.05
+_BUTTON = {
+    "Press Half MF": "half",
+    "Press Full AF": "focus",
+    "Press Full MF": "full",
+    "Release Full": "back to half",
+    "Release": "up",
+}
+_OLD_BUTTON = {
+    "Press Half": "half",
+    "Press Full": "full",
+    "Release Full": "up",
+    "Press 3": "focus",
+    "Release 2": "back to half",
+}
+_OLD_LABELS = {
+    menus.JPEG: "Large Fine JPEG",
+    menus.RAW_AND_JPEG: "RAW + Large Fine JPEG",
+    "Continuous high speed": "Unknown value 0004",
+    "Continuous low speed": "Unknown value 0005",
+}
+
+
+class SimulatedLink:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._body = world.body
+        old = world.faults.old_library
+        self._button = _OLD_BUTTON if old else _BUTTON
+        self._labels = _OLD_LABELS if old else {}
+
+    def connect(self) -> None:
+        if self._world.faults.connect_error or not self._world.connect_camera():
+            raise explain(self._world.faults.connect_error or NOT_FOUND, "connect")
+
+    def disconnect(self) -> None:
+        self._world.camera_session = False
+
+    def read(self, name: str) -> Setting | None:
+        """Works without a connection, as libgphoto2's cache does."""
+        if name == "cameramodel":
+            return Setting("Simulated EOS 7D")
+        if name == "eosremoterelease":
+            return Setting("None", ("None", *self._button))
+        if name not in menus.CHOICES:
+            return None
+        value, *choices = (self._labels.get(x, x) for x in (self._body.settings[name], *menus.CHOICES[name]))
+        return Setting(value, tuple(choices))
+
+    def write(self, name: str, value: str) -> None:
+        doing = "work the shutter button" if name == "eosremoterelease" else f"set {name} to {value}"
+        self._exchange(doing)
+        try:
+            if name == "eosremoterelease":
+                self._work_button(self._button.get(value))
+            else:
+                self._body.set(name, {old: new for new, old in self._labels.items()}.get(value, value))
+        except Refused as refusal:
+            raise explain(refusal.code, doing) from None
+
+    def _work_button(self, action: str | None) -> None:
+        if action in ("full", "focus"):
+            self._body.press(autofocus=action == "focus")
+        elif action in ("up", "back to half"):
+            self._body.release(completely=action == "up")
+        elif action == "half":
+            self._body.button = "half"
+        else:
+            raise Refused(NOT_SUPPORTED)
+
+    def next_file(self, seconds: float) -> str | None:
+        timeline, card = self._world.timeline, self._body.card
+        deadline = timeline.now() + seconds
+        timeline.sleep(self._world.faults.event_wait_seconds)
+        while True:
+            self._exchange("report new files")
+            if card.events:
+                file = card.events.pop(0)
+                if file.in_ram:  # libgphoto2 fetches these at once.
+                    del card.files[file.path]
+                return file.path
+            if timeline.now() >= deadline:
+                return None
+            timeline.sleep(_POLL_SECONDS)
+
+    def free_bytes(self) -> int | None:
+        self._exchange("report its card")
+        return self._body.card.free_bytes
+
+    def info(self, path: str) -> FileInfo:
+        file = self._file(path, "find")
+        return FileInfo(len(file.content), file.time)
+
+    def fetch(self, path: str) -> bytes:
+        self._world.download_starts()
+        return self._file(path, "send").content
+
+    def delete(self, path: str) -> None:
+        del self._body.card.files[self._file(path, "delete").path]
+
+    def _file(self, path: str, verb: str) -> CameraFile:
+        doing = f"{verb} {path.rpartition('/')[2]}"
+        self._exchange(doing)
+        if path not in self._body.card.files:
+            raise explain(NO_SUCH_FILE, doing)
+        return self._body.card.files[path]
+
+    def _exchange(self, doing: str) -> None:
+        self._world.timeline.sleep(0.005)
+        if not self._world.camera_session:
+            raise explain(IO_ERROR, doing)

@@ -1,0 +1,44 @@
+"""The simulated rig: the real controller and drivers, connected to twins on a virtual clock."""
+
+from rig.capture.controller import Rig
+from rig.config import RigConfig
+from rig.devices.connections import Connections
+from rig.simulation.board import OUTPUTS, BoardTwin
+from rig.simulation.cable import SimulatedPort
+from rig.simulation.camera_link import SimulatedLink
+from rig.simulation.faults import Faults
+from rig.simulation.lamps import Lamps
+from rig.simulation.scene import Studio
+from rig.simulation.timeline import Timeline
+from rig.simulation.world import World
+
+
+def simulated_world(studio: Studio, faults: Faults | None = None) -> World:
+    """With more LEDs than an Uno has pins, the twin is simply a larger board."""
+    faults = faults or Faults()
+    timeline, lamps = Timeline(), Lamps(faults)
+    board = BoardTwin(timeline, lamps, max(OUTPUTS, len(studio.calibration.leds)))
+    return World(timeline, board, lamps, studio, faults)
+
+
+def simulated_connections(world: World) -> Connections:
+    return Connections(
+        SimulatedPort(world.timeline, world.cable, world.faults), SimulatedLink(world), world.timeline
+    )
+
+
+class SimulatedRig(Rig):
+    """Has as many LEDs as its studio. Assign to `studio` to change what is in view."""
+
+    def __init__(self, config: RigConfig, studio: Studio) -> None:
+        self.world = simulated_world(studio)
+        config = config.with_led_count(len(studio.calibration.leds))
+        super().__init__(config, simulated_connections(self.world), studio.calibration.exposure)
+
+    @property
+    def studio(self) -> Studio:
+        return self.world.body.studio
+
+    @studio.setter
+    def studio(self, studio: Studio) -> None:
+        self.world.body.studio = studio

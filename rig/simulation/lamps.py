@@ -1,0 +1,39 @@
+"""The LEDs on the board's outputs: a record of the pins, and the light that follows from it."""
+
+import math
+
+import numpy as np
+
+from reconstruction.model import Floats
+from rig.simulation.faults import Faults
+
+
+class Lamps:
+    def __init__(self, faults: Faults) -> None:
+        self.trace: list[tuple[float, int]] = [(0.0, 0)]  # (seconds, pins); bit 0 is LED 1
+        self._faults = faults
+
+    @property
+    def pins(self) -> int:
+        return self.trace[-1][1]
+
+    def switch(self, moment: float, pins: int) -> None:
+        if pins != self.pins:
+            self.trace.append((moment, pins))
+
+    def lit_between(self, start: float, end: float, count: int) -> Floats:
+        """The part (count,) of that time for which each LED shone."""
+        faults = self._faults
+        lit = np.zeros(count)
+        supply_ready = 0.0
+        ends = [moment for moment, _ in self.trace[1:]] + [math.inf]
+        for (since, pins), until in zip(self.trace, ends, strict=True):
+            if not pins and until - since > 0.01:
+                supply_ready = until + faults.supply_wake_seconds
+            overlap = min(until, end) - max(since, start, supply_ready)
+            for output in range(1, count + 1) if overlap > 0 else ():
+                if pins >> (output - 1) & 1:
+                    lit[faults.miswired.get(output, output) - 1] += overlap / (end - start)
+        lit[[led - 1 for led in faults.stuck_leds]] = 1
+        lit[[led - 1 for led in faults.dead_leds]] = 0
+        return lit

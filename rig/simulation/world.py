@@ -1,0 +1,40 @@
+"""A board, its LEDs and a camera, wired together. `--sim` and the bench differ only in the board and links."""
+
+from rig.simulation.board import Board
+from rig.simulation.body import Body
+from rig.simulation.cable import Cable
+from rig.simulation.faults import Faults
+from rig.simulation.lamps import Lamps
+from rig.simulation.scene import Studio
+from rig.simulation.timeline import Timeline
+
+
+class World:
+    def __init__(
+        self, timeline: Timeline, board: Board, lamps: Lamps, studio: Studio, faults: Faults
+    ) -> None:
+        self.timeline, self.board, self.lamps, self.faults = timeline, board, lamps, faults
+        self.cable = Cable(timeline, board, faults)
+        self.body = Body(timeline, lamps, board.set_sync, studio, faults)
+        self.body.on_shot = self._mishaps_at
+        self.camera_session = False  # whether the computer's connection to the camera is alive
+        self._downloads = 0
+
+    def connect_camera(self) -> bool:
+        self.camera_session = not self.faults.camera_unplugged
+        return self.camera_session
+
+    def download_starts(self) -> None:
+        self._downloads += 1
+        if self._downloads == self.faults.unplug_at_download:
+            self.faults.camera_unplugged = True
+        if self.faults.camera_unplugged or self._downloads in self.faults.drop_at_downloads:
+            self.camera_session = False
+
+    def _mishaps_at(self, shot: int) -> None:
+        if shot == self.faults.drop_at_shot:
+            self.camera_session = False
+        if shot == self.faults.unplug_board_at_shot:
+            self.faults.board_unplugged = True  # It keeps its power, which is the worse case.
+        if shot == self.faults.reset_board_at_shot:
+            self.cable.restart_board()

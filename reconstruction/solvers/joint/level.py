@@ -1,0 +1,220 @@
+"""The images at one scale, and the unknowns on them. Every grid has an empty border of one pixel.
+
+Lengths are in units of the starting distance, so that log depth stays near 0, where float32 is finest.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reconstruction.errors import SolveError
+from reconstruction.model import Bools, Floats, Ints, Stack, scale_intrinsics
+from reconstruction.solvers.kernels import BAND_PIXELS, in_bands, kernel
+from reconstruction.solvers.pyramid import block_sums
+
+COARSEST_PIXELS = 1500
+LIGHT_SAMPLES = 40_000  # values (pixels times LEDs) from which statistics of a level are taken
+
+
+@dataclass(eq=False)
+class Level:
+    mask: Bools  # (H, W)
+    K: Floats  # (3, 3) of the bordered grid
+    values: Floats  # (m, H, W) float32 grey, divided by each LED's intensity; about 1 when well lit
+    usable: Bools  # (m, H, W)
+    saturation: Floats  # (H, W) how much more light a second bounce keeps than it would on grey
+
+    @cached_property
+    def pixels(self) -> Ints:
+        """Flat indices of the mask."""
+        return np.flatnonzero(self.mask)
+
+    @cached_property
+    def sample(self) -> Ints:
+        """Flat indices of a fixed, evenly spread part of the mask."""
+        count = max(LIGHT_SAMPLES // len(self.values), 1500)
+        if count >= len(self.pixels):
+            return self.pixels
+        # The golden ratio never falls in step with the rows.
+        return self.pixels[
+            np.unique((np.arange(count) * (5**0.5 - 1) / 2 % 1 * len(self.pixels)).astype(int))
+        ]
+
+    @cached_property
+    def scale(self) -> Floats:
+        """(H, W) the brightness against which a pixel's errors count: its own, raised where it is dark."""
+        brightest = np.maximum(self.values.max(axis=0), 0)
+        return np.sqrt(brightest * (brightest + 1) / 2 + np.float32(0.01))
+
+    @cached_property
+    def view(self) -> Floats:
+        """fx, fy, cx, cy for the kernels."""
+        return self.K[[0, 1, 0, 1], [0, 1, 2, 2]].astype(np.float32)
+
+    @property
+    def rows(self) -> tuple[int, int]:
+        return 1, len(self.mask) - 1
+
+    @property
+    def band_rows(self) -> int:
+        return max(4, min(BAND_PIXELS // self.mask.shape[1], max(len(self.mask) // 4 + 1, 32)))
+
+    def rays(self, pixels: Ints) -> Floats:
+        """(n, 3) with z = 1, through flat indices."""
+        rows, columns = np.divmod(pixels, self.mask.shape[1])
+        fx, fy, cx, cy = self.view
+        return np.stack([(columns - cx) / fx, (rows - cy) / fy, np.ones(len(pixels))], axis=1)
+
+    def planes(self, count: int, fill: float = 0) -> Floats:
+        shape = (count, *self.mask.shape)
+        return np.full(shape, fill, np.float32) if fill else np.zeros(shape, np.float32)
+
+
+@dataclass(eq=False)
+class Estimate:
+    """The unknowns of each pixel, as float32 grids."""
+
+    log_depth: Floats  # (H, W)
+    scaled_normals: Floats  # (3, H, W) albedo times the unit normal
+    guide: Floats  # (3, H, W) normals of the depth map, any length: the prior where lights say little
+    bounce: Floats  # (m, H, W) light from the rest of the subject, in the unit of the values
+
+
+@kernel(
+    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], b1[:, ::1], f4[:, :, ::1], f4[:, ::1])"
+)
+def _mix_channels(
+    first: int, last: int, images: Floats, factors: Floats, shares: Floats, mask: Bools,
+    values: Floats, saturation: Floats,
+) -> None:  # fmt: skip
+    count, _, width, channels = images.shape
+    green, blue = min(1, channels - 1), channels - 1
+    sums = np.empty((3, width), np.float32)
+    for row in range(first, last):
+        sums[:] = 0
+        for led in range(count):
+            to_red, to_green, to_blue = factors[led, 0], factors[led, 1], factors[led, 2]
+            line, out = images[led, row - 1], values[led, row, 1:]
+            for x in range(width):
+                if mask[row, x + 1]:
+                    r, g, b = line[x, 0] * to_red, line[x, green] * to_green, line[x, blue] * to_blue
+                    out[x] = shares[0] * r + shares[1] * g + shares[2] * b
+                    sums[0, x] += r
+                    sums[1, x] += g
+                    sums[2, x] += b
+        for x in range(width):
+            r, g, b = max(sums[0, x], 0), max(sums[1, x], 0), max(sums[2, x], 0)
+            grey = shares[0] * r + shares[1] * g + shares[2] * b
+            squares = shares[0] * r * r + shares[1] * g * g + shares[2] * b * b
+            saturation[row, x + 1] = min(squares / (grey * grey), 3) if grey > 1e-6 else 1
+
+
+def channel_factors(stack: Stack) -> tuple[Floats, Floats]:
+    """Factors (m, 3) that divide out each LED's colour, and the shares (3,) of the channels in grey."""
+    intensities = np.broadcast_to(stack.leds.channel_intensities(stack.images.shape[3]), (len(stack.leds), 3))
+    # With shot noise, a channel deserves a share in proportion to its light.
+    return 1 / intensities, intensities.sum(axis=0) / intensities.sum()
+
+
+def finest_level(stack: Stack) -> tuple[Level, float]:
+    """The level, and what its values were divided by: an image value over an intensity, so 1/mm²."""
+    factors, shares = channel_factors(stack)
+    pixels = np.flatnonzero(stack.mask)
+    rows, columns = np.divmod(pixels[:: len(pixels) // 3001 + 1], stack.mask.shape[1])
+    brightest = (stack.images[:, rows, columns] * factors[:, None] * shares).sum(axis=2).max(axis=0)
+    # A loose mask may hold more dark background than subject.
+    lit = brightest[brightest > 0.05 * np.percentile(brightest, 95)]
+    unit = float(np.median(lit)) if len(lit) else 0.0
+    if not unit > 0:
+        raise SolveError(
+            "The frames are black inside the mask.",
+            "Check that the LEDs light the subject and the mask covers it.",
+        )
+    mask = np.ascontiguousarray(np.pad(stack.mask, 1))
+    values, saturation = np.zeros((len(factors), *mask.shape), np.float32), np.ones(mask.shape, np.float32)
+    usable = np.ascontiguousarray(np.pad(stack.usable, ((0, 0), (1, 1), (1, 1))))
+    level = Level(mask, _shifted(stack.K, 1), values, usable, saturation)
+    arguments = (
+        np.ascontiguousarray(factors / unit, np.float32),
+        shares.astype(np.float32),
+        mask,
+        values,
+        saturation,
+    )
+    in_bands(_mix_channels, *level.rows, stack.images, *arguments, size=level.band_rows)
+    return level, unit
+
+
+def _shifted(K: Floats, pixels: int) -> Floats:
+    return K + np.array([[0, 0, pixels], [0, 0, pixels], [0, 0, 0]], float)
+
+
+@kernel("void(i8, i8, f4[:, :, ::1], f4[:, ::1], f4[:, :, ::1])")
+def _halve(first: int, last: int, fine: Floats, share: Floats, coarse: Floats) -> None:
+    for plane in range(len(fine)):
+        for row in range(first, last):
+            upper, lower = fine[plane, 2 * row - 1, 1:], fine[plane, 2 * row, 1:]
+            out, shares = coarse[plane, row, 1:], share[row, 1:]
+            for x in range(len(out) - 1):
+                out[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * shares[x]
+
+
+def halve(level: Level) -> Level:
+    """Means over the masked pixels of 2x2 blocks."""
+    count = np.ascontiguousarray(np.pad(block_sums(level.mask[1:-1, 1:-1]), 1))
+    share = 1 / np.maximum(count, 1)
+
+    def means(planes: Floats) -> Floats:
+        out = np.zeros((len(planes), *count.shape), np.float32)
+        in_bands(_halve, 1, len(count) - 1, planes, share, out, size=level.band_rows)
+        return out
+
+    height, width = (2 * (side - 2) + 1 for side in count.shape)
+    good = level.usable | ~level.mask
+    good = good[:, 1:height:2] & good[:, 2 : height + 1 : 2]
+    usable = np.zeros((len(good), *count.shape), bool)
+    usable[:, 1:-1, 1:-1] = good[:, :, 1:width:2] & good[:, :, 2 : width + 1 : 2]
+    K = _shifted(scale_intrinsics(_shifted(level.K, -1), 0.5), 1)
+    return Level(count > 0, K, means(level.values), usable, means((level.saturation * level.mask)[None])[0])
+
+
+def pyramid(finest: Level) -> list[Level]:
+    """Finest first. Halving stops early for a mask of specks or threads, which it hardly shrinks."""
+    levels = [finest]
+    while len(levels[-1].pixels) > COARSEST_PIXELS and levels[-1].K[0, 0] > 40:
+        levels.append(halve(levels[-1]))
+    return levels
+
+
+@kernel("void(i8, i8, f4[:, :, ::1], b1[:, ::1], b1[:, ::1], f4[:, :, ::1])")
+def _double(first: int, last: int, coarse: Floats, coarse_mask: Bools, mask: Bools, fine: Floats) -> None:
+    width = coarse.shape[2]
+    near, far = np.float32(0.75), np.float32(0.25)
+    upper, lower, line = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    norm = np.empty(2 * width, np.float32)
+    pairs = (fine.shape[2] - 1) // 2
+    for row in range(first, last):
+        own = (row + 1) // 2
+        other = own - 1 if row % 2 else own + 1
+        for x in range(width):
+            upper[x], lower[x] = near * coarse_mask[own, x], far * coarse_mask[other, x]
+            line[x] = upper[x] + lower[x]
+        for x in range(pairs):
+            odd, even = near * line[x + 1] + far * line[x], near * line[x + 1] + far * line[x + 2]
+            norm[2 * x + 1] = 1 / odd if mask[row, 2 * x + 1] else 0
+            norm[2 * x + 2] = 1 / even if mask[row, 2 * x + 2] else 0
+        for plane in range(len(coarse)):
+            a, b, out = coarse[plane, own], coarse[plane, other], fine[plane, row]
+            for x in range(width):
+                line[x] = upper[x] * a[x] + lower[x] * b[x]
+            for x in range(pairs):
+                out[2 * x + 1] = (near * line[x + 1] + far * line[x]) * norm[2 * x + 1]
+                out[2 * x + 2] = (near * line[x + 1] + far * line[x + 2]) * norm[2 * x + 2]
+
+
+def double(planes: Floats, coarse: Level, fine: Level) -> Floats:
+    """Interpolate (k, h, w) planes to the next finer level, from masked pixels alone; 0 outside the mask."""
+    out = fine.planes(len(planes))
+    in_bands(_double, *fine.rows, planes, coarse.mask, fine.mask, out, size=fine.band_rows)
+    return out

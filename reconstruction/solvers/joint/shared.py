@@ -1,0 +1,71 @@
+"""The few unknowns that all pixels share: gloss, indirect light, distance, and if asked, intensities.
+
+One Gauss-Newton step on a sample of pixels, with each pixel's own normal and albedo projected out.
+"""
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from reconstruction.model import Floats
+from reconstruction.solvers.joint.model import Model
+from reconstruction.solvers.joint.shading import Observations
+
+INDEPENDENT_PATCHES = 300  # errors of the model are smooth, so a sample counts as no more pixels than this
+INTENSITY_SPREAD = 0.2  # prior standard deviation of an LED's log intensity
+MOST_ROOM = 0.1
+LONGEST_SHIFT = 0.1  # log depth
+
+
+def project_out(columns: Floats, seen: Observations) -> Floats:
+    """Weighted columns (k, m, n), less what each pixel's normal and albedo could explain."""
+    root = np.sqrt(seen.weights)
+    columns, basis = columns * root, seen.by_pixel[::-1] * root
+    for index, vector in enumerate(basis):
+        # The 1 is a weak prior: a direction that the lights do not see explains nothing.
+        vector /= np.sqrt(np.einsum("mn,mn->n", vector, vector) + 1)
+        for rest in (basis[index + 1 :], columns):
+            rest -= np.einsum("kmn,mn->kn", rest, vector)[:, None] * vector
+    return columns
+
+
+def fit_shared(
+    model: Model, seen: Observations, albedo: Floats, *, distance: bool, gains: Floats | None
+) -> float:
+    """Update the model in place and return the step in log depth, which is 0 unless `distance` is free.
+
+    `albedo` (n,) is the sample's. `gains` (m,), the log of each refined intensity over the calibrated one,
+    is updated too; None keeps the intensities.
+    """
+    count, pixels = seen.residuals.shape
+    typical, bright = np.percentile(albedo, [50, 90])
+    columns = [seen.by_material, seen.by_depth[None] * distance]
+    now = [*model.gloss, model.bounce, model.room, 0.0]
+    spread = [3 * typical, typical, typical / 2, typical / 4, 1 / bright, MOST_ROOM, 0.1]
+    lowest = [0.0] * 6 + [-LONGEST_SHIFT]
+    # No surface returns more light than it gets.
+    highest = [np.inf] * 4 + [1 / bright, MOST_ROOM, LONGEST_SHIFT]
+    if gains is not None:
+        direct = seen.values + seen.residuals - model.bounce * seen.by_material[4]
+        columns.append(np.eye(count, dtype=np.float32)[:, :, None] * direct)
+        now += list(gains)
+        spread += [INTENSITY_SPREAD] * count
+        lowest += list(gains - 0.3)
+        highest += list(gains + 0.3)
+    projected = project_out(np.concatenate([*columns, seen.residuals[None]]), seen).reshape(len(now) + 1, -1)
+    gram = np.einsum("ai,bi->ab", projected, projected).astype(float) * min(1, INDEPENDENT_PATCHES / pixels)
+    # In units of the priors' standard deviations.
+    unit = np.array(spread)
+    hessian, slope = gram[:-1, :-1] * unit * unit[:, None], gram[:-1, -1] * unit
+    start = np.array(now) / unit
+    strengths, axes = np.linalg.eigh(hessian)
+    strengths = np.maximum(strengths, 0) + 1
+    factor = np.sqrt(strengths)[:, None] * axes.T
+    target = factor @ start - axes.T @ (slope + start) / np.sqrt(strengths)
+    found = lsq_linear(factor, target, bounds=(lowest / unit, highest / unit), method="bvls").x * unit
+    model.gloss, model.bounce, model.room = found[:4], float(found[4]), float(found[5])
+    if gains is not None:
+        # A common factor belongs to the albedo.
+        change = found[7:] - found[7:].mean() - gains
+        gains += change
+        model.lamps[:, 7] *= np.exp(change)
+    return float(found[6])

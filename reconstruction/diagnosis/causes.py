@@ -26,7 +26,7 @@ _RECALIBRATE = "calibrate again with: rig calibrate"
 
 
 def find_cause(stack: Stack, solution: Solution) -> Finding | None:
-    """The change to the rig that explains the photographs clearly better than the calibration does, if any."""
+    """The change to the rig that explains the photographs clearly better than the calibration, if any."""
     channel = brightest_channel(stack)
     where = spread_over(solution.surface.mask, max(_VALUES // len(stack.leds), 300))
     samples = sample(stack, solution.surface, channel, *where)
@@ -87,7 +87,8 @@ def _describe(suspect: Suspect) -> Finding | None:
         case Change.POSITION:
             move = np.linalg.norm(parameters[rig_fit.of_led(led, rig_fit.POSITION)])
             if move >= _LEAST_MOVE:
-                reason = f"{name} seems to have moved since calibration, by about {move * suspect.model.reach:.0f} mm"
+                millimetres = move * suspect.model.reach
+                reason = f"{name} seems to have moved since calibration, by about {millimetres:.0f} mm"
                 return Finding(reason, f"Fasten it and {_RECALIBRATE}", (led,))
         case Change.DIRECTION:
             axis = suspect.model.directions[led]
@@ -100,16 +101,16 @@ def _describe(suspect: Suspect) -> Finding | None:
             change = np.expm1(parameters[rig_fit.ZOOM[0]])
             if abs(change) >= _LEAST_ZOOM:
                 return Finding(
-                    f"the lens seems to have been zoomed {'in' if change > 0 else 'out'} since calibration, by "
-                    f"about {abs(change):.0%}",
+                    f"the lens seems to have been zoomed {'in' if change > 0 else 'out'} since calibration, "
+                    f"by about {abs(change):.0%}",
                     f"Tape the zoom and focus rings, and {_RECALIBRATE}",
                 )
         case Change.AIM:
             angle = np.degrees(np.linalg.norm(parameters[rig_fit.AIM]))
             if angle >= _LEAST_AIM:
                 return Finding(
-                    f"the camera seems to have moved against the LEDs since calibration, by about {angle:.0f}°",
-                    f"Cropped frames look the same, so use whole ones. Otherwise fasten the camera and {_RECALIBRATE}",
+                    f"the camera seems to have been knocked since calibration, by about {angle:.0f}°",
+                    f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}",
                 )
     return None
 
@@ -128,8 +129,8 @@ def _describe_order(order: list[int]) -> Finding:
         how = "they seem to be shuffled"
     return Finding(
         f"the frames are out of order: {how}",
-        f"They fit the calibration best if they were lit by {name_leds(order)}, in that order. Check the numbers "
-        "in the files' names, or the LEDs' wiring with: rig doctor",
+        f"They fit the calibration best if they were lit by {name_leds(order)}, in that order. "
+        "Check the numbers in the files' names, or the LEDs' wiring with: rig doctor",
         tuple(misplaced),
     )
 

@@ -144,7 +144,7 @@ class RigModel:
         return linear, self.samples.lit * values / (power * linear)
 
     def _lights(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Light vectors (n, m, 3), with the directions to the LEDs, their distances, axes and beam cosines."""
+        """Light vectors (n, m, 3), directions to the LEDs, their distances, axes and beam cosines."""
         changes = parameters[_SHARED:].reshape(-1, _PER_LED)
         axes = self.directions + changes[:, DIRECTION]
         axes /= np.linalg.norm(axes, axis=1, keepdims=True) + 1e-12
@@ -156,7 +156,7 @@ class RigModel:
         return towards * irradiance[..., None], towards, distance, axes, cosine
 
     def _derivatives(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
-        """Light vectors, and the prediction's derivatives (n, m, ...) by the shared and per-LED parameters."""
+        """Light vectors, and the prediction's derivatives (n, m, ...) by shared and per-LED parameters."""
         lights, towards, distance, axes, cosine = self._lights(fit.parameters)
         predicted = lights @ fit.scaled_normals[..., None]
         irradiance = np.einsum("nmi,nmi->nm", lights, towards)[..., None]

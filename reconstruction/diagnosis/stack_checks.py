@@ -55,9 +55,9 @@ def _lit_dark_frame(values: Floats) -> Iterator[Finding]:
     if negative.any():
         yield Finding(
             "the dark frame is not dark",
-            f"It is brighter in places than the picture of {name_leds(np.flatnonzero(negative))}, so the frames "
-            "are out of order, an LED stayed on, or the room light changed. The dark frame must be the one "
-            "with every LED off.",
+            f"It is brighter in places than the picture of {name_leds(np.flatnonzero(negative))}, so "
+            "the frames are out of order, an LED stayed on, or the room light changed. The dark frame must "
+            "be the one with every LED off.",
             decisive=True,
         )
 
@@ -79,8 +79,8 @@ def _frames_alike(values: Floats) -> Iterator[Finding]:
     if variation < _LEAST_VARIATION:
         yield Finding(
             "the frames barely differ",
-            f"They vary by {variation:.1%} from one LED to the next, so other light drowns the LEDs or they do "
-            "not switch. Darken the room, add a dark frame, or bring the LEDs closer.",
+            f"They vary by {variation:.1%} from one LED to the next, so other light drowns the LEDs or "
+            "they do not switch. Darken the room, add a dark frame, or bring the LEDs closer.",
             decisive=True,
         )
         return
@@ -105,8 +105,9 @@ def _noise(values: Floats, roughness: Floats) -> Iterator[Finding]:
     if signal < _LEAST_SIGNAL_TO_NOISE * noise:
         yield Finding(
             "the frames are underexposed",
-            f"Half of the subject is under {max(signal / noise, 1):.0f} times the noise in every frame. Open the "
-            "aperture, lengthen the exposure or bring the LEDs closer, and keep the background out of the mask.",
+            f"Half of the subject is under {max(signal / noise, 1):.0f} times the noise in every frame. "
+            "Open the aperture, lengthen the exposure or bring the LEDs closer, and keep the background out "
+            "of the mask.",
         )
 
 
@@ -117,8 +118,8 @@ def _clipping(usable: Bools) -> Iterator[Finding]:
     if len(clipped) and np.mean(usable.sum(axis=0) < max(3, 0.75 * len(usable))) > _MOST_CLIPPED / 2:
         yield Finding(
             "the frames are overexposed",
-            f"Up to {lost.max():.0%} of the subject is clipped under {name_leds(clipped)}. Lower the ISO, close "
-            "the aperture or shorten the exposure.",
+            f"Up to {lost.max():.0%} of the subject is clipped under {name_leds(clipped)}. Lower the ISO, "
+            "close the aperture or shorten the exposure.",
             tuple(clipped.tolist()),
         )
 

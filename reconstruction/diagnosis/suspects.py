@@ -37,7 +37,7 @@ class Suspect:
 
 
 def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensities: bool) -> list[Suspect]:
-    """The calibration as it is, followed by the likeliest changes. Intensities (m,) are of the samples' channel."""
+    """The calibration as it is, then the likeliest changes. Intensities (m,) are of the samples' channel."""
     count = len(leds)
     gains = [rig_fit.of_led(led, rig_fit.GAIN)[0] for led in range(count)]
     always = _SCENE if trust_intensities else _SCENE + gains
@@ -100,7 +100,7 @@ def _likely_orders(samples: Samples, leds: Leds, intensities: Floats, worst: Int
         return _best_start(RigModel(samples, leds, intensities, order))[0]
 
     rotations = [np.roll(order, shift) for order in (unchanged, unchanged[::-1]) for shift in unchanged][1:]
-    ranked = sorted(((misfit(order), tuple(order)) for order in [*rotations, *_swaps(unchanged, worst)]))
+    ranked = sorted((misfit(order), tuple(order)) for order in [*rotations, *_swaps(unchanged, worst)])
     previous, (best, order) = misfit(unchanged), ranked[0]
     while best < 0.9 * previous:
         previous = best

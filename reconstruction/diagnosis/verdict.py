@@ -52,24 +52,24 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
 
 
 def _unexplained(residuals: Floats) -> Finding | None:
-    """A surface that does not render back into its photographs, although no one change of the rig is to blame."""
+    """A surface that does not render back into its photographs, with no one change of the rig to blame."""
     sizes = np.array([typical_size(column) for column in residuals.T])
     worst = np.flatnonzero(sizes > _LARGEST_LED_RESIDUAL).tolist()
     if typical_size(residuals) > _LARGEST_RESIDUAL or worst:
         worst = worst or [int(sizes.argmax())]
         return Finding(
             "the surface does not explain the photographs",
-            f"They differ from its rendering by {typical_size(residuals):.0%}, and by up to {sizes.max():.0%} "
-            f"under {name_leds(worst)}. Check that the frames are linear and in order, that the calibration is "
-            "this rig's, and that the subject is still and not shiny or translucent.",
+            f"They differ from its rendering by {typical_size(residuals):.0%}, and by up to "
+            f"{sizes.max():.0%} under {name_leds(worst)}. Check that the frames are linear and in order, "
+            "that the calibration is this rig's, and that the subject is still and not shiny or translucent.",
             tuple(worst),
         )
     unlit = np.mean(np.isfinite(residuals).sum(axis=1) < 3)
     if unlit > _MOST_UNLIT:
         return Finding(
             f"fewer than three LEDs light {unlit:.0%} of the subject",
-            "The shape is a guess there. Turn the subject towards the camera, move it to where the beams meet, "
-            "or keep the background out of the mask.",
+            "The shape is a guess there. Turn the subject towards the camera, move it to where the beams "
+            "meet, or keep the background out of the mask.",
         )
     return None
 

@@ -1,8 +1,9 @@
-"""Fewer triangles, by quadric edge collapse."""
+"""Fewer triangles: by quadric edge collapse, or quickly by skipping pixels."""
 
 import numpy as np
 
 from reconstruction.meshes.mesh import Mesh
+from reconstruction.model import Surface
 
 
 def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:
@@ -22,3 +23,12 @@ def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:
     return Mesh(
         vertices, triangles.astype(np.int32), mesh.normals[source], mesh.colours[source], mesh.pixels[source]
     )
+
+
+def thinned(surface: Surface, pixels: int) -> Surface:
+    """Every few rows and columns of a surface, so that at most about this many known pixels remain."""
+    step = int(np.ceil((np.count_nonzero(surface.mask) / pixels) ** 0.5)) or 1
+    every = np.s_[::step, ::step]
+    confidence = None if surface.confidence is None else surface.confidence[every]
+    K = np.diag([1 / step, 1 / step, 1]) @ surface.K
+    return Surface(surface.depth[every], surface.normals[every], surface.albedo[every], K, confidence)

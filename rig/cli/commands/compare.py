@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reconstruction.errors import InputError
+from rig.cli import terminal
+
+
+def command(
+    result: Annotated[Path, typer.Argument(help="A result folder, or a capture folder that holds one.")],
+    reference: Annotated[
+        Path,
+        typer.Argument(help="A mesh or point cloud (.ply, .obj, .stl, .glb, .off, .xyz), or another result."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page to write. Default: comparison.html in the result."),
+    ] = None,
+    units: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The reference's: mm, cm, m or in. Default: mm; m for .glb."),
+    ] = None,
+    fit_scale: Annotated[
+        bool,
+        typer.Option("--fit-scale", help="Fit a scale factor too, for a scan whose distance was assumed."),
+    ] = False,
+) -> None:
+    """Align a result to a reference scan and measure the distances."""
+    from reconstruction.comparison import Reference, compare
+    from reconstruction.files.atomic import write_text
+    from reconstruction.files.references import check_size, read_reference
+    from reconstruction.files.result import PAGE_FILE, read_surface
+    from reconstruction.report.comparison import comparison_figures, comparison_page
+    from rig.results import find_result
+
+    file = find_result(result)
+    page = out or file.with_name("comparison.html")
+    if page.suffix.lower() not in (".html", ".htm") or page.name == PAGE_FILE:
+        raise InputError(
+            f"The comparison cannot be written as {page}.", "Give --out a name like comparison.html."
+        )
+    surface = read_surface(file)
+    reference = find_result(reference) if reference.is_dir() else reference
+    vertices, faces = read_reference(reference, units)
+    if units is None:
+        check_size(reference, vertices, surface)
+    terminal.say("Aligning ...")
+    comparison = compare(surface, Reference(vertices, faces), fit_scale=fit_scale)
+    for name, value in comparison_figures(comparison).items():
+        terminal.say(f"{name}: {value}")
+    for warning in comparison.warnings:
+        terminal.warn(warning)
+    settings = {"Scan": str(file), "Reference": str(reference)}
+    write_text(
+        page, comparison_page(comparison, title=f"{result} against {reference.name}", settings=settings)
+    )
+    terminal.say(f"Histogram and error map: {page}")

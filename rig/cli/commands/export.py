@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rig.cli import terminal
+
+
+def command(
+    result: Annotated[Path, typer.Argument(help="A result folder, or a capture folder that holds one.")],
+    file: Annotated[
+        Path, typer.Argument(help="A mesh: .ply, .obj, .glb or .stl. A map: .png (16-bit) or .tif (float).")
+    ],
+    faces: Annotated[
+        int | None, typer.Option(metavar="COUNT", help="Decimate a mesh to about this many triangles.")
+    ] = None,
+    base: Annotated[
+        float | None, typer.Option(metavar="MM", help="Close an STL for printing, on a base this thick.")
+    ] = None,
+    map: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="normals, depth, albedo or confidence. Default: the one in the file's name, or else normals "
+            "for .png and depth for .tif.",
+        ),
+    ] = None,
+    convention: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a normal map: opengl (default) or directx.")
+    ] = None,
+) -> None:
+    """Write a result as a mesh or a map for other programs."""
+    from reconstruction.files.exports import export
+    from reconstruction.files.result import read_surface
+    from rig.results import find_result
+
+    surface = read_surface(find_result(result))
+    contents = export(surface, file, faces=faces, base=base, map=map, convention=convention)
+    terminal.say(f"Wrote {file}: {contents}")

@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rig.cli import terminal
+
+
+def command(
+    path: Annotated[Path, typer.Argument(help="A capture folder, a result folder or a calibration.json.")],
+    screenshot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save a .png or .jpg picture instead of opening a window."),
+    ] = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The first view: colour, shape, normals or confidence; of a calibration, oblique, top, side "
+            "or camera.",
+        ),
+    ] = None,
+) -> None:
+    """Show a result or a calibration in 3D. A capture with no result yet is reconstructed first."""
+    from rig.results import lacks_result
+    from rig.viewer import show
+
+    if lacks_result(path):
+        _reconstruct(path)
+    show(path, screenshot=screenshot, mode=mode)
+    if screenshot is not None:
+        terminal.say(f"Wrote {screenshot}")
+
+
+def _reconstruct(capture: Path) -> None:
+    from rig.capture.folder import RESULT_FOLDER
+    from rig.pipeline.request import Request
+    from rig.pipeline.steps import reconstruct
+
+    terminal.say(f"{capture} has no result yet; making {capture / RESULT_FOLDER}")
+    with terminal.showing_progress() as progress:
+        report = reconstruct(capture, capture / RESULT_FOLDER, Request(), progress)
+    for warning in report.warnings:
+        terminal.warn(warning)

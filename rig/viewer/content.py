@@ -1,0 +1,32 @@
+"""Finding what a path holds for the viewer."""
+
+from pathlib import Path
+
+from reconstruction.errors import InputError
+from reconstruction.files.calibration import read_calibration
+from reconstruction.files.manifest import MANIFEST_FILE
+from reconstruction.files.result import REPORT_FILE, read_surface
+from rig.results import find_result
+from rig.viewer.rig_scene import RigScene
+from rig.viewer.scene import Scene
+from rig.viewer.surface_scene import SurfaceScene
+
+
+def find_viewable(path: Path) -> Path:
+    """The result or calibration file that a path stands for."""
+    return path if _is_calibration(path) else find_result(path)
+
+
+def load_scene(file: Path) -> Scene:
+    if _is_calibration(file):
+        return RigScene(read_calibration(file))
+    scene = SurfaceScene(read_surface(file))
+    if not len(scene.mesh.faces):
+        raise InputError(f"{file} holds no surface to show.", "Check the mask, and reconstruct again.")
+    return scene
+
+
+def _is_calibration(path: Path) -> bool:
+    return (
+        path.suffix.lower() == ".json" and path.name not in (MANIFEST_FILE, REPORT_FILE) and not path.is_dir()
+    )

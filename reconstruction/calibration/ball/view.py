@@ -1,0 +1,115 @@
+"""Everything that one pose of the ball tells, or why it tells nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconstruction.calibration.ball.highlights import find_highlights
+from reconstruction.calibration.ball.outline import (
+    BEARINGS,
+    Outline,
+    circle_terms,
+    fit_outline,
+    steepest_edges,
+)
+from reconstruction.calibration.ball.search import brightest_spots, search_ball
+from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, name_leds, preview
+from reconstruction.calibration.fitting import single_threaded
+from reconstruction.model import Bools, Camera, Floats, Ints
+
+LEAST_OUTLINE = 0.4  # the part of the silhouette that must be seen
+LARGEST_MOVE = 0.012  # ball radii
+SMALLEST_NOTICED_MOVE = 0.9  # pixels; shading alone moves an edge by about half of that
+
+
+@dataclass(frozen=True, eq=False)
+class BallView:
+    name: str
+    camera: Camera  # through which the outline became a cone
+    outline: Outline
+    highlights: Floats  # (m, 2) pixels; NaN where there is none, or more than one
+    preview: Preview
+    notes: tuple[str, ...]  # sentences about parts of the pose that are of no use
+
+    @property
+    def found(self) -> Bools:
+        """(m,) which LEDs have a highlight."""
+        return ~np.isnan(self.highlights[:, 0])
+
+
+@single_threaded()
+def measure_ball(burst: Burst, camera: Camera) -> BallView:
+    """Raises PoseError if the ball is not there, moved, or shows hardly any highlights."""
+    frames = burst.grey_frames()
+    # The dark frame is not subtracted: the room's light may be all that shows a mirror ball's outline.
+    blend = mean_frame(frames)
+    spots = brightest_spots(frames)
+    outlines = [fit_outline(blend, cone, camera) for cone in search_ball(blend, spots, camera)]
+    whole = [outline for outline in outlines if outline is not None and outline.seen.mean() >= LEAST_OUTLINE]
+    if not whole:
+        raise PoseError(
+            f"In {burst.name} no ball was found.",
+            "Shoot the pose again with the whole ball in the picture, in focus and still. A black or "
+            "mirror ball needs a background that is a little brighter than itself.",
+        )
+    # A number printed on the ball is round too, but smaller.
+    outline = max(whole, key=lambda outline: outline.seen.mean() * outline.cone.half_angle)
+    candidates = find_highlights(frames, [photo.clipped for photo in burst.lit], outline.cone, camera)
+    _check_still(burst.name, frames, outline, camera)
+
+    counts = np.array([len(spots) for spots in candidates])
+    highlights = np.array([spots[0] if len(spots) == 1 else (np.nan, np.nan) for spots in candidates])
+    faults = _highlight_faults(burst.name, counts)
+    if np.mean(counts == 1) < 0.5:
+        raise PoseError(" ".join(fault.cause for fault in faults), " ".join(fault.remedy for fault in faults))
+    picture = preview(blend, outline.cone.outline(camera), width=300)
+    return BallView(burst.name, camera, outline, highlights, picture, tuple(str(fault) for fault in faults))
+
+
+def _check_still(name: str, frames: list[Floats], outline: Outline, camera: Camera) -> None:
+    """Each frame shows the part of the outline that its LED lights; all parts must be of one ball."""
+    radius = outline.cone.half_angle * camera.K[0, 0]
+    limit = max(LARGEST_MOVE * radius, SMALLEST_NOTICED_MOVE)
+    edges = [steepest_edges(frame, outline.cone, camera, max(0.25 * radius, 4)) for frame in frames]
+    offsets, strengths = np.array(edges).transpose(1, 0, 2)
+    clear = (strengths > 8) & (strengths > 0.4 * strengths.max(axis=1, keepdims=True))
+    # An edge off the outline that nearly every frame shows is the reflection of a window.
+    usual = np.median(offsets, axis=0)
+    clear &= (np.abs(usual) < limit) | (np.mean(np.abs(offsets - usual) < limit, axis=0) < 0.7)
+    if not clear.any():
+        return
+    offsets -= np.clip(np.median(offsets[clear]), -limit, limit)
+    moved = []
+    for led in np.flatnonzero(clear.sum(axis=1) >= 8):
+        terms, found = circle_terms(BEARINGS[clear[led]])[:, 1:], offsets[led, clear[led]]
+        shift = np.linalg.solve(terms.T @ terms + 0.1 * np.eye(2), terms.T @ found)
+        # Stray edges, such as a shadow's, are off the outline too, but no shift explains them.
+        explained = np.linalg.norm(found - terms @ shift) < 0.4 * np.linalg.norm(found)
+        if explained and np.percentile(np.abs(found), 75) > limit:
+            moved.append(led)
+    if moved:
+        raise PoseError(
+            f"In {name} the ball moved during the burst: it is elsewhere under {name_leds(moved)}.",
+            "Rest the ball on a stand, let it settle and shoot the pose again.",
+        )
+
+
+def _highlight_faults(name: str, counts: Ints) -> list[PoseError]:
+    faults = []
+    if (counts == 0).any():
+        faults.append(
+            PoseError(
+                f"In {name} the ball shows no highlight of {name_leds(np.flatnonzero(counts == 0))}.",
+                "Check that the LED lights, that nothing stands between it and the ball, and that the ball "
+                "is glossy and not overexposed.",
+            )
+        )
+    if (counts > 1).any():
+        faults.append(
+            PoseError(
+                f"In {name} the ball shows more than one highlight of "
+                f"{name_leds(np.flatnonzero(counts > 1))}.",
+                "Cover shiny things near the ball, and check that only one LED is on at a time.",
+            )
+        )
+    return faults

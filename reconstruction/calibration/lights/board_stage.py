@@ -1,0 +1,118 @@
+"""The LEDs from the checkerboard alone, without the frames that contradict the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reconstruction.calibration.burst import PoseError, listed, name_leds
+from reconstruction.calibration.findings import Findings
+from reconstruction.calibration.lights.closed_form import first_guess
+from reconstruction.calibration.lights.refinement import LightFit, refine
+from reconstruction.calibration.lights.samples import pool_white_patches
+from reconstruction.calibration.survey import Dropped, Survey, check_led_count
+from reconstruction.calibration.targets import beam_exponent, half_intensity_angle
+from reconstruction.errors import SolveError
+from reconstruction.model import Bools, Floats
+
+FEWEST_LEDS = 3
+FEWEST_POSES_PER_LED = 3
+STRAY_FRAME = 5.0  # times the error of a typical frame
+HARMLESS_FRAME_ERROR = 0.03
+ISOTROPIC = 0.03  # a measured μ below this leaves the direction meaningless
+HALF_ANGLE_TOLERANCE = 5.0  # degrees
+
+
+def usable_frames(survey: Survey) -> tuple[Bools, list[Dropped]]:
+    """(q, m) which frames of the boards show white squares, and the poses that serve the camera only."""
+    count = survey.led_count
+    if count < FEWEST_LEDS:
+        raise SolveError(
+            f"The LEDs cannot be calibrated: each board pose holds {count} photograph{'s' * (count > 1)}, "
+            f"where a rig has at least {FEWEST_LEDS} LEDs.",
+            "Give each pose a folder, board/01, board/02 and so on, with one photograph per LED.",
+        )
+    usable, lit = np.zeros((2, len(survey.boards), count), bool)
+    dropped = []
+    for pose, view in enumerate(survey.boards):
+        try:
+            if len(view.lit) > 1:
+                check_led_count(view.name, len(view.lit), count)
+                lit[pose] = view.lit
+                usable[pose] = view.lit & ((~view.patches.clipped).sum(axis=1) >= 4)
+        except PoseError as error:
+            dropped.append(Dropped(view.name, error))
+    _check_alive(survey, lit)
+    return usable, dropped
+
+
+def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, findings: Findings) -> LightFit:
+    """`hints` (m, 3) are the ball's positions, which only serve as a start."""
+    half_angle, usable = survey.targets.half_angle, usable.copy()
+    mu = None if half_angle is None else beam_exponent(half_angle)
+    for rounds_left in (3, 2, 1, 0):
+        _check_enough(survey, usable)
+        samples = pool_white_patches(survey.boards, survey.geometry(), usable)
+        result = refine(samples, first_guess(samples, survey.led_count, mu, hints), free_mu=mu is None)
+        errors = np.nan_to_num(result.frame_errors(len(usable)))
+        limit = max(STRAY_FRAME * float(np.median(errors[usable])), HARMLESS_FRAME_ERROR)
+        # A gross error spreads to its neighbours, so only the worst go in each round.
+        stray = errors > max(limit, 0.4 * float(errors.max()))
+        if not stray.any() or not rounds_left or ((usable & ~stray).sum(axis=0) < FEWEST_POSES_PER_LED).any():
+            break
+        for pose in np.flatnonzero(stray.any(axis=1)):
+            findings.notes.append(
+                f"In {survey.boards[pose].name} the light of "
+                f"{name_leds(np.flatnonzero(stray[pose]))} is up to "
+                f"{errors[pose].max():.0%} off what the other poses show, and is left out. Keep hands and "
+                "stand from shading the board, check the order of the files, and shoot the pose again."
+            )
+        usable &= ~stray
+    if mu is None and np.median(result.leds.mu) < ISOTROPIC:
+        return refine(
+            samples, first_guess(samples, survey.led_count, 0.0, result.leds.positions), free_mu=False
+        )
+    return result
+
+
+def check_half_angle(result: LightFit, stated: float, findings: Findings) -> None:
+    """Measure the beams after all, to catch a full angle given for a half one or the wrong data sheet."""
+    start = result.leds
+    if stated >= 90:
+        start = replace(start, mu=np.full(len(start), 0.1))  # an isotropic LED has no direction to improve
+    free = refine(result.samples, start, free_mu=True)
+    mu = float(np.median(free.leds.mu))
+    excess = abs(mu - beam_exponent(stated))
+    differs = abs(half_intensity_angle(mu) - stated) > HALF_ANGLE_TOLERANCE
+    if differs and excess > max(2 * float(np.median(free.uncertainty.mu)), ISOTROPIC):
+        findings.doubts.append(
+            f"The LEDs' half-intensity angle measures {half_intensity_angle(mu):.0f}°, not the stated "
+            f"{stated:g}°. Leave --half-angle out, so that the measured beams are used."
+        )
+
+
+def _check_alive(survey: Survey, lit: Bools) -> None:
+    dead = ~lit.any(axis=0)
+    if survey.balls:
+        # With no dark frame, the room's light shows the board under a dead LED too.
+        bursts = [view for view in survey.boards if len(view.lit) == survey.led_count]
+        levels = np.array([view.patches.values.mean(axis=(1, 2)) for view in bursts])
+        dimmest = np.mean(levels <= 1.1 * levels.min(axis=1, keepdims=True), axis=0) > 0.8
+        dead |= dimmest & ~np.any([view.found for view in survey.balls], axis=0)
+    if dead.any():
+        raise SolveError(
+            f"No light from {name_leds(np.flatnonzero(dead))} shows in any pose.",
+            "Check the wiring with `rig doctor`, replace what is dead, and shoot the calibration again.",
+        )
+
+
+def _check_enough(survey: Survey, usable: Bools) -> None:
+    short = np.flatnonzero(usable.sum(axis=0) < FEWEST_POSES_PER_LED)
+    if len(short):
+        lacking = [
+            view.name for view, frames in zip(survey.boards, usable, strict=True) if not frames[short].all()
+        ]
+        raise SolveError(
+            f"Too few board poses show the light of {name_leds(short)}, which needs {FEWEST_POSES_PER_LED}: "
+            f"it is dark, clipped or missing in {listed(lacking)}.",
+            "Shoot more poses that face the light, and lower the exposure if the white squares are clipped.",
+        )

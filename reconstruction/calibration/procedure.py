@@ -1,0 +1,134 @@
+"""From measured poses to a calibration and the account of how far it can be trusted."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from reconstruction.calibration.findings import Findings
+from reconstruction.calibration.intrinsics import CameraFit
+from reconstruction.calibration.lights.ball_stage import Agreement, BallEvidence, compare_targets, study_balls
+from reconstruction.calibration.lights.board_stage import check_half_angle, fit_to_boards, usable_frames
+from reconstruction.calibration.lights.refinement import LightFit, Uncertainty, refine
+from reconstruction.calibration.lights.samples import common_exposure
+from reconstruction.calibration.survey import Dropped, Survey
+from reconstruction.calibration.verdict import judge_camera, judge_leds, with_camera_error
+from reconstruction.errors import SolveError
+from reconstruction.model import Calibration
+from reconstruction.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    calibration: Calibration
+    uncertainty: Uncertainty
+    fit: LightFit
+    ball: BallEvidence | None
+    agreement: Agreement | None
+
+
+@dataclass(eq=False)
+class Outcome:
+    """As much as could be found. There is either a `result` or a `failure`."""
+
+    survey: Survey
+    findings: Findings = field(default_factory=Findings)
+    left_out: list[Dropped] = field(default_factory=list)  # poses that the LEDs' fit could not use
+    geometry: CameraFit | None = None
+    result: Result | None = None
+    failure: SolveError | None = None
+
+    @property
+    def verdict(self) -> Literal["good", "doubtful", "failed"]:
+        return "failed" if self.result is None else "doubtful" if self.findings.doubts else "good"
+
+    @property
+    def dropped(self) -> list[Dropped]:
+        return sorted(self.survey.dropped + self.left_out, key=lambda pose: pose.name)
+
+    @property
+    def notes(self) -> list[str]:
+        """Everything worth saying that does not decide the verdict."""
+        survey = self.survey
+        return [
+            *(f"Dropped {pose.name}. {pose.error}" for pose in self.dropped),
+            *(note for view in survey.boards for note in view.notes),
+            *(note for view in survey.balls for note in view.notes),
+            *survey.file_warnings,
+            *self.findings.notes,
+        ]
+
+    def quality(self) -> dict[str, Any]:
+        """What calibration.json says about itself."""
+        assert self.result is not None and self.geometry is not None
+        spread = self.result.uncertainty
+        per_led = zip(spread.position, spread.direction, 100 * spread.intensity, spread.mu, strict=True)
+        keys = "position_mm", "direction_deg", "intensity_percent", "mu"
+        return {
+            "verdict": self.verdict,
+            "warnings": self.findings.doubts + self.notes,
+            "uncertainty": {
+                "focal_px": round(self.geometry.focal_deviation, 4),
+                "leds": [dict(zip(keys, np.round(led, 4).tolist(), strict=True)) for led in per_led],
+            },
+        }
+
+
+def calibrate(survey: Survey, *, progress: Progress = silent) -> Outcome:
+    """Never raises for want of good poses: the outcome says what went wrong, beside what was found."""
+    outcome = Outcome(survey)
+    try:
+        progress("Fitting the camera", 0)
+        outcome.geometry = survey.geometry()
+        judge_camera(outcome.geometry, outcome.findings)
+        outcome.result = _calibrate_leds(outcome, outcome.geometry, progress)
+    except SolveError as error:
+        outcome.failure = _with_first_cause(error, survey)
+    return outcome
+
+
+def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -> Result:
+    survey, findings = outcome.survey, outcome.findings
+    usable, outcome.left_out = usable_frames(survey)
+    progress("Fitting the LEDs", 0)
+    ball = study_balls(survey, findings) if survey.balls else None
+    hints = ball.triangulation.positions if ball and ball.triangulation else None
+    fitted = fit_to_boards(survey, usable, hints, findings)
+    progress("Fitting the LEDs", 0.5)
+    if survey.targets.half_angle is not None:
+        check_half_angle(fitted, survey.targets.half_angle, findings)
+
+    agreement = None
+    if ball is not None:
+        outcome.left_out += ball.dropped
+        agreement = compare_targets(survey, ball, fitted, findings)
+        # A blend of two targets that disagree would be true to neither.
+        if agreement.holds:
+            free_mu = bool(fitted.uncertainty.mu.any())
+            fitted = refine(
+                fitted.samples,
+                fitted.leds,
+                free_mu=free_mu,
+                ball=ball.reflections,
+                highlight_noise=ball.noise,
+            )
+    uncertainty = with_camera_error(fitted, geometry)
+    if ball is None:
+        findings.notes.append(
+            f"With no ball, the LED positions rest on the paper being matte; they fit to "
+            f"{uncertainty.position.max():.1f} mm, but nothing checks them or --square, and 1% of "
+            "error in the "
+            "squares is 1% in every scan. Add poses of a ball to check both."
+        )
+    judge_leds(fitted, uncertainty, len(survey.boards), findings)
+    exposure = common_exposure([survey.boards[pose] for pose in np.unique(fitted.samples.pose)])
+    progress("Fitting the LEDs", 1)
+    return Result(Calibration(geometry.camera, fitted.leds, exposure), uncertainty, fitted, ball, agreement)
+
+
+def _with_first_cause(error: SolveError, survey: Survey) -> SolveError:
+    """If most boards were dropped, their fault is the one to mend, not the shortage that follows."""
+    dropped = [pose for pose in survey.dropped if not pose.name.startswith("ball")]
+    if len(dropped) <= len(survey.boards):
+        return error
+    return SolveError(f"{error.cause} {dropped[0].error.cause}", dropped[0].error.remedy)

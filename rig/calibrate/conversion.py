@@ -1,0 +1,85 @@
+"""Between calibration.json and near_ps's camera.mat and light.mat."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.calibration.lens import rays_through
+from reconstruction.errors import InputError, OutputError
+from reconstruction.files.calibration import read_calibration, read_quality, write_calibration
+from reconstruction.files.frames import find_frames
+from reconstruction.files.near_ps import CAMERA_FILE, LIGHT_FILE, read_near_ps, write_near_ps
+from reconstruction.files.photographs import read_photograph
+from reconstruction.files.reading import opened
+from reconstruction.model import Camera
+from rig.calibrate.saving import keep_previous
+
+SIXTEEN_BITS = 65535.0
+
+
+@dataclass(frozen=True)
+class Converted:
+    written: list[Path]
+    previous: list[Path]  # copies of the files that were replaced
+    warnings: list[str]
+
+
+def to_near_ps(source: Path, folder: Path) -> Converted:
+    calibration = read_calibration(source)
+    if folder.is_file() or folder.suffix.lower() in (".json", ".mat"):
+        raise OutputError(f"{folder} is not a folder.", f"Give a folder for {CAMERA_FILE} and {LIGHT_FILE}.")
+    warnings = []
+    if (shift := _corner_distortion(calibration.camera)) > 0.1:
+        warnings.append(
+            f"{CAMERA_FILE} has no place for the lens's distortion, which moves the picture's corners by "
+            f"{shift:.1f} pixels. Undistort the photographs before near_ps reads them."
+        )
+    if (read_quality(source) or {}).get("verdict") == "doubtful":
+        warnings.append(
+            f"{source} is a doubtful calibration, which the .mat files cannot say. See its report."
+        )
+    written = [folder / CAMERA_FILE, folder / LIGHT_FILE]
+    previous = [copy for path in written if (copy := keep_previous(path))]
+    write_near_ps(folder, calibration)
+    return Converted(written, previous, warnings)
+
+
+def from_near_ps(source: Path, out: Path, size: str | None) -> Converted:
+    """`source` is the folder, or either .mat file in it. `size` is such as 1296x864."""
+    if out.is_dir() or out.suffix.lower() != ".json":
+        raise OutputError(f"{out} is not the name of a JSON file.", "Give a name such as calibration.json.")
+    folder = source
+    if not source.is_dir():
+        with opened(source):
+            folder = source.parent
+    width, height, full_scale = _picture_format(folder, size)
+    calibration = read_near_ps(folder, width, height, full_scale=full_scale)
+    previous = keep_previous(out)
+    write_calibration(out, calibration)
+    return Converted([out], [previous] if previous else [], [])
+
+
+def _picture_format(folder: Path, size: str | None) -> tuple[int, int, float]:
+    """Width, height and the level of white, none of which the .mat files state."""
+    if size is not None:
+        match = re.fullmatch(r"\s*([1-9]\d{1,5})\s*[xX×]\s*([1-9]\d{1,5})\s*", size)
+        if not match:
+            raise InputError(f"'{size}' is not a picture size.", "Give --size in pixels, such as 2592x1728.")
+        return int(match[1]), int(match[2]), SIXTEEN_BITS
+    try:
+        first = find_frames(folder).lit[0]
+    except InputError as error:
+        raise InputError(
+            f"{CAMERA_FILE} does not state the size of the photographs, and {folder} holds none.",
+            "Give their width and height in pixels, such as --size 2592x1728.",
+        ) from error
+    photograph = read_photograph(first)
+    return photograph.pixels.shape[1], photograph.pixels.shape[0], photograph.full_scale
+
+
+def _corner_distortion(camera: Camera) -> float:
+    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * (camera.width - 1.0, camera.height - 1.0)
+    ideal = rays_through(camera, corners) @ camera.K.T
+    return float(np.linalg.norm(ideal[:, :2] / ideal[:, 2:] - corners, axis=1).max())

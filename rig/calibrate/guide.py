@@ -1,0 +1,156 @@
+"""The guided shoot: ask for a pose, shoot it, judge it, and go on where an earlier run stopped."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+
+from reconstruction.calibration.ball.view import BallView
+from reconstruction.calibration.board.view import BoardView
+from reconstruction.calibration.burst import PoseError, name_leds
+from reconstruction.calibration.survey import Dropped, Survey
+from reconstruction.calibration.targets import Targets
+from reconstruction.errors import InputError, OutputError, ScannerError, SolveError
+from reconstruction.files.calibration_poses import StoredPose, read_shoot
+from rig.calibrate.plan import Placement
+
+REJECTED_FOLDER = "rejected"
+SAME_BOARD = 0.3  # squares by which the corners of a new pose must differ from those of an old one
+SAME_BALL = 0.3  # radii
+
+Answer = Literal["shoot", "skip", "stop"]
+
+
+class Operator(Protocol):
+    """Whoever moves the targets."""
+
+    def place(self, placement: Placement) -> Answer:
+        """Put the target there. Asked again with the same placement if the pose was of no use."""
+
+
+class Stopped(ScannerError):
+    """The operator ended the shoot early."""
+
+
+def shoot_folder(out: Path, *, simulated: bool) -> Path:
+    """Beside the calibration file: the unfinished shoot if there is one, else a new folder."""
+    for number in itertools.count(1):
+        folder = out.with_name(f"{out.stem}-photographs" + (f"-{number}" if number > 1 else ""))
+        if not folder.exists():
+            break
+        shoot = read_shoot(folder) if folder.is_dir() else None
+        if shoot and not shoot.finished and shoot.simulated == simulated:
+            break
+    return folder
+
+
+def guide(
+    folder: Path,
+    targets: Targets,
+    plan: Sequence[Placement],
+    *,
+    operator: Operator,
+    shoot: Callable[[Path], object],
+    say: Callable[[str], None],
+) -> Survey:
+    """Fill `folder` with a usable burst for each placement. `shoot` captures one burst into a new folder."""
+    survey = Survey(targets)
+    for placement in plan:
+        path = folder / placement.name
+        if placement.target == "ball":
+            try:
+                survey.geometry()
+            except SolveError:
+                break  # no ball can make up for the boards, so spare the operator the work
+        if path.exists() and _admit(survey, placement, path, say):
+            continue
+        while True:
+            say(placement.instruction())
+            answer = operator.place(placement)
+            if answer == "stop":
+                raise Stopped(
+                    f"The shoot was stopped before {placement.name}.",
+                    f"The poses so far are kept in {folder}; run the same command to go on.",
+                )
+            if answer == "skip":
+                break
+            _set_aside(path, folder)
+            shoot(path)
+            if _admit(survey, placement, path, say):
+                break
+            _set_aside(path, folder)
+    return survey
+
+
+def _admit(survey: Survey, placement: Placement, path: Path, say: Callable[[str], None]) -> bool:
+    """Add the pose to the survey if it is usable, and say so either way."""
+    fault: ScannerError | None
+    try:
+        burst = StoredPose(placement.name, path).read()
+    except InputError as error:
+        fault = error
+    else:
+        view = survey.add_board(burst) if placement.target == "board" else survey.add_ball(burst)
+        if isinstance(view, Dropped):
+            fault = view.error
+        else:
+            fault = (
+                _board_fault(survey, view, placement)
+                if isinstance(view, BoardView)
+                else _ball_fault(survey, view)
+            )
+            if fault is None:
+                say(" ".join([f"  {placement.name} is usable.", *view.notes]))
+                return True
+        survey.forget(view)
+    say(f"  {placement.name} is not usable. {fault}")
+    return False
+
+
+def _board_fault(survey: Survey, view: BoardView, placement: Placement) -> PoseError | None:
+    """What is worth another shot while the operator is still at the rig."""
+    if placement.faces_camera and not view.lit.all():
+        return PoseError(
+            f"In {view.name} the board faces the camera, yet is dark under "
+            f"{name_leds(np.flatnonzero(~view.lit))}.",
+            "Check that the LED lights (`rig doctor`) and that nothing shades it.",
+        )
+    if view.patches.clipped.mean() > 0.5:
+        return PoseError(
+            f"In {view.name} most white squares are clipped.",
+            "Stop the shoot, lower the exposure in rig.toml and run the command again.",
+        )
+    side = np.nanmedian(np.linalg.norm(np.diff(view.corners, axis=0), axis=1))
+    for other in survey.boards[:-1]:
+        # The detector may number the corners from either end.
+        shifts = (
+            np.linalg.norm(view.corners - order, axis=1) for order in (other.corners, other.corners[::-1])
+        )
+        if min(np.nanmax(shift) for shift in shifts) < SAME_BOARD * side:
+            return _repeated(view.name, other.name)
+    return None
+
+
+def _ball_fault(survey: Survey, view: BallView) -> PoseError | None:
+    for other in survey.balls[:-1]:
+        if np.linalg.norm(view.outline.cone.centre(1) - other.outline.cone.centre(1)) < SAME_BALL:
+            return _repeated(view.name, other.name)
+    return None
+
+
+def _repeated(name: str, earlier: str) -> PoseError:
+    return PoseError(f"{name} is the same pose as {earlier}.", "Move the target as asked.")
+
+
+def _set_aside(path: Path, folder: Path) -> None:
+    """Photographs are never deleted."""
+    if not path.exists():
+        return
+    names = (folder / REJECTED_FOLDER / f"{path.parent.name}-{path.name}-{n}" for n in itertools.count(1))
+    try:
+        (folder / REJECTED_FOLDER).mkdir(exist_ok=True)
+        path.rename(next(name for name in names if not name.exists()))
+    except OSError as error:
+        raise OutputError(f"Cannot move {path} aside: {error.strerror}.", "Check its permissions.") from error

@@ -1,0 +1,52 @@
+"""Writing a calibration so that only a good one bears the name that scans look for."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+from reconstruction.calibration.procedure import Outcome
+from reconstruction.calibration.report import calibration_page
+from reconstruction.errors import OutputError
+from reconstruction.files import atomic
+from reconstruction.files.calibration import write_calibration
+from reconstruction.files.destination import check_writable
+from reconstruction.files.reading import read_bytes
+from reconstruction.files.text import MAX_TEXT_BYTES
+
+
+@dataclass(frozen=True)
+class Saved:
+    report: Path
+    calibration: Path | None = None
+    previous: Path | None = None  # where the file that was replaced is kept
+
+
+def check_destination(out: Path) -> None:
+    """Before the work, so that a mistyped name costs no shoot."""
+    if out.is_dir() or out.suffix.lower() != ".json":
+        raise OutputError(
+            f"{out} is {'a folder' if out.is_dir() else 'not the name of a JSON file'}.",
+            "Give --out a file name such as calibration.json.",
+        )
+    check_writable(out.parent)
+
+
+def save(outcome: Outcome, out: Path) -> Saved:
+    """A good calibration goes to `out`, a doubtful one beside it, and of a failed one only the report."""
+    path = out if outcome.verdict == "good" else out.with_suffix(f".{outcome.verdict}{out.suffix}")
+    previous = keep_previous(out) if outcome.verdict == "good" else None
+    if outcome.result:
+        write_calibration(path, outcome.result.calibration, quality=outcome.quality())
+    report = path.with_suffix(".html")
+    atomic.write_text(report, calibration_page(outcome, title=f"Calibration {out.name}"))
+    return Saved(report, path if outcome.result else None, previous)
+
+
+def keep_previous(path: Path) -> Path | None:
+    """Copy a file that is about to be replaced to a name of its own."""
+    if not path.exists():
+        return None
+    names = (path.with_suffix(f".previous-{number}{path.suffix}") for number in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    atomic.write_bytes(copy, read_bytes(path, limit=MAX_TEXT_BYTES))
+    return copy

@@ -1,0 +1,115 @@
+"""The calibration targets as subjects of the simulated studio, and a simulated hand that places them."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from reconstruction.calibration.targets import Board, Targets
+from reconstruction.model import Bools, Floats
+from rig.calibrate.guide import Answer
+from rig.calibrate.plan import DEPTH_STEP, TILT, Placement
+from rig.simulation.scene import Hits, Subject
+from rig.simulation.scene.lights import SUBJECT_DISTANCE
+
+PAPER, INK = 0.8, 0.05
+MARGIN = 15.0  # mm of white around the squares
+REACH = {"board": (75.0, 40.0), "ball": (110.0, 70.0)}  # mm from the middle of the picture to its sides
+ATTEMPTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class PrintedBoard:
+    board: Board
+    centre: Floats  # (3,) mm
+    rotation: Floats  # (3, 3) board frame to camera frame
+    blur: float = 0.5  # mm over which paper turns to ink; it stands in for the lens's blur
+
+    def trace(self, origin: Floats, rays: Floats) -> Hits:
+        away = self.rotation[:, 2]
+        depth = (self.centre - origin) @ away / (rays @ away)
+        places = (origin + depth[:, None] * rays - self.centre) @ self.rotation[:, :2]
+        half = np.array([self.board.columns + 1, self.board.rows + 1]) * self.board.square / 2
+        waves = np.sin(np.pi * (places + half) / self.board.square) * self.board.square / np.pi
+        ink = (1 + np.tanh(2 * waves / self.blur).prod(axis=1)) / 2 * (np.abs(places) < half).all(axis=1)
+        on_sheet = (np.abs(places) < half + MARGIN).all(axis=1) & (depth > 0)
+        albedo = np.repeat((PAPER + (INK - PAPER) * ink)[:, None], 3, axis=1)
+        count = len(rays)
+        return Hits(
+            np.where(on_sheet, depth, np.inf),
+            np.tile(-away, (count, 1)),
+            albedo,
+            np.zeros(count),
+            np.ones(count),
+        )
+
+    def shadowed(self, points: Floats, light: Floats) -> Bools:
+        return np.zeros(len(points), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """A red pool ball, unless told otherwise. A mirror ball is black and has a gloss near 1."""
+
+    centre: Floats  # (3,) mm
+    radius: float
+    albedo: tuple[float, float, float] = (0.5, 0.12, 0.08)
+    gloss: float = 0.04
+    roughness: float = 0.025
+
+    def trace(self, origin: Floats, rays: Floats) -> Hits:
+        offset = self.centre - origin
+        squared, along = np.einsum("ni,ni->n", rays, rays), rays @ offset
+        discriminant = along**2 - squared * (offset @ offset - self.radius**2)
+        depth = (along - np.sqrt(np.maximum(discriminant, 0))) / squared
+        normals = (depth[:, None] * rays - offset) / self.radius
+        count = len(rays)
+        return Hits(
+            np.where(discriminant > 0, depth, np.inf),
+            normals,
+            np.tile(self.albedo, (count, 1)),
+            np.full(count, self.gloss),
+            np.full(count, self.roughness),
+        )
+
+    def shadowed(self, points: Floats, light: Floats) -> Bools:
+        to_light = light - points
+        along = np.einsum("ni,ni->n", self.centre - points, to_light) / np.einsum(
+            "ni,ni->n", to_light, to_light
+        )
+        nearest = points + np.clip(along, 0, 1)[:, None] * to_light
+        return np.linalg.norm(nearest - self.centre, axis=1) < self.radius
+
+
+def placed(placement: Placement, targets: Targets, random: np.random.Generator) -> PrintedBoard | Ball:
+    """The target about where the instruction says, as a person would put it."""
+    across, down = REACH[placement.target]
+    centre = np.array([placement.right * across, placement.down * down, placement.away * DEPTH_STEP])
+    centre += random.normal((0, 0, SUBJECT_DISTANCE), (5, 5, 10))
+    if placement.target == "ball":
+        return Ball(centre, targets.ball_radius)
+    tilt = (
+        TILT * np.array([placement.tip, -placement.turn, 0]) / max(np.hypot(placement.tip, placement.turn), 1)
+    )
+    return PrintedBoard(
+        targets.board, centre, Rotation.from_rotvec(random.normal(tilt, 3), degrees=True).as_matrix()
+    )
+
+
+class SimulatedOperator:
+    """Follows the instructions, and gives up on a pose after a few attempts."""
+
+    def __init__(self, targets: Targets, show: Callable[[Subject], None], *, seed: int = 0) -> None:
+        self._targets, self._show, self._seed = targets, show, seed
+        self._attempts: Counter[str] = Counter()
+
+    def place(self, placement: Placement) -> Answer:
+        self._attempts[placement.name] += 1
+        attempt = self._attempts[placement.name]
+        if attempt > ATTEMPTS:
+            return "skip"
+        random = np.random.default_rng([self._seed, attempt, *placement.name.encode()])
+        self._show(placed(placement, self._targets, random))
+        return "shoot"

@@ -44,7 +44,7 @@ def compensate(scan: Exposure | None, calibrated: Exposure | None) -> Compensati
             "Brightness is compensated, but the lens darkens its corners differently, which shows in the "
             "albedo; set the aperture back and change ISO or shutter time instead."
         )
-    now, then = (getattr(each, "focal_length_mm", None) for each in (scan, calibrated))
+    now, then = scan.focal_length_mm, calibrated.focal_length_mm
     if now and then and _differ(now, then, _SAME_FOCAL_LENGTH):
         result.warnings.append(
             f"The lens is zoomed to {now:g} mm but was at {then:g} mm in the calibration, so size and shape "

@@ -24,7 +24,7 @@ def bin_pixels(pixels: Floats, factor: int) -> Floats:
     binned = cv2.resize(
         pixels[: height * factor, : width * factor], (width, height), interpolation=cv2.INTER_AREA
     )
-    return np.asarray(binned).reshape(height, width, *pixels.shape[2:])
+    return np.asarray(binned, pixels.dtype).reshape(height, width, *pixels.shape[2:])
 
 
 def bin_flags(flags: Bools, factor: int, *, more_than: float) -> Bools:

@@ -16,8 +16,12 @@ _BLACK = 0.003
 
 _GLARE = 0.02  # part of the nearby light that a lens scatters onto the background
 _SMALL_PART = 0.002  # of the subject's area: smaller islands are dust, and smaller holes are pores
-_SAME_SHADING = 0.25  # distance between unit vectors of a pixel's values under the LEDs
+_NO_BACKDROP = 3  # a background whose brightness varies by this ratio is not a wall or a cloth
 _SMOOTHING = 1.0  # pixels
+
+# Distances between unit vectors of the values under all LEDs, on the two sides of an edge.
+_MERE_CONTOUR = 0.04
+_SAME_SHADING = 0.2
 
 _REMEDY = "Check the mask in report.html; if it is wrong, use a black backdrop further away or give --mask."
 
@@ -40,22 +44,24 @@ def find_subject(images: Floats, *, ambient_removed: bool = True) -> Subject:
     if floor <= 0 or smooth.max() < 3 * floor:
         return Subject(np.zeros(smooth.shape, bool))
 
-    background = fit_background(small, dim, floor)
-    warnings: tuple[str, ...] = ()
-    if background is None:
-        level, spread = np.zeros_like(small), 1.0
-        warnings = (f"No dark background was found, so all that is lit counts as subject. {_REMEDY}",)
-    else:
-        level, spread = background.level, background.spread
-        if np.quantile(level * spread, 0.9) > _BRIGHT_BACKGROUND * peak:
-            warnings = (f"The background is brightly lit, so the automatic mask is doubtful. {_REMEDY}",)
-    glare = _GLARE * _blurred(small, 2)
-    ceiling = np.minimum(level * spread + glare, _SURELY_SUBJECT * peak) + floor
+    def brighter_than(level: Floats, spread: float) -> Bools:
+        ceiling = np.minimum(level * spread + _GLARE * _blurred(small, 2), _SURELY_SUBJECT * peak) + floor
+        mask = smooth > _enlarged(ceiling, smooth)
+        mask = _without_halo(mask, np.subtract(brightness, _enlarged(level, smooth)))
+        mask = _main_parts(mask, smooth > max(_SURELY_SUBJECT * peak, 2 * floor))
+        return _with_dark_patches(mask, images, smooth > floor)
 
-    mask = smooth > _enlarged(ceiling, smooth)
-    mask = _without_halo(mask, np.subtract(brightness, _enlarged(level, smooth)))
-    mask = _main_parts(mask, smooth > max(_SURELY_SUBJECT * peak, 2 * floor))
-    return Subject(_with_dark_patches(mask, images, smooth > floor), warnings)
+    if background := fit_background(small, dim, floor):
+        mask = brighter_than(background.level, background.spread)
+        if np.quantile(background.level * background.spread, 0.9) <= _BRIGHT_BACKGROUND * peak:
+            return Subject(mask)
+        # In a close-up, the dim surround is more of the subject, and the outline is no edge of depth.
+        no_edge = _MERE_CONTOUR if background.spread < _NO_BACKDROP else _SAME_SHADING
+        if _shading_step(images, ~mask, mask) > no_edge:
+            warning = "The background is brightly lit, so the automatic mask is doubtful."
+            return Subject(mask, (f"{warning} {_REMEDY}",))
+    warning = "No dark background was found, so all that is lit counts as subject."
+    return Subject(brighter_than(np.zeros_like(small), 1), (f"{warning} {_REMEDY}",))
 
 
 def _grey(pixels: Floats) -> Floats:
@@ -121,12 +127,13 @@ def _with_dark_patches(mask: Bools, images: Floats, lit: Bools) -> Bools:
         window = np.s_[max(top - 4, 0) : top + rows + 4, max(left - 4, 0) : left + columns + 4]
         hole = labels[window] == label
         filled[label] = area <= pore or (
-            lit[window][hole].mean() > 0.5 and _shading_continues(images[:, *window], hole, mask[window])
+            lit[window][hole].mean() > 0.5
+            and _shading_step(images[:, *window], hole, mask[window]) < _SAME_SHADING
         )
     return filled[np.asarray(labels)]
 
 
-def _shading_continues(images: Floats, hole: Bools, mask: Bools) -> bool:
+def _shading_step(images: Floats, hole: Bools, mask: Bools) -> float:
     """Across an edge of albedo the LEDs keep their proportions; across an edge of depth they do not."""
     edge = cv2.morphologyEx(hole.view(np.uint8), cv2.MORPH_GRADIENT, _square(3)).view(bool)
     inner = cv2.erode(hole.view(np.uint8), _square(3)).view(bool)
@@ -134,4 +141,4 @@ def _shading_continues(images: Floats, hole: Bools, mask: Bools) -> bool:
     for side in (inner if inner.any() else hole, mask):
         sums = np.array([cv2.blur(_grey(image) * side, (9, 9))[edge] for image in images])
         sides.append(sums / np.maximum(np.linalg.norm(sums, axis=0), np.finfo(np.float32).tiny))
-    return bool(np.median(np.linalg.norm(sides[0] - sides[1], axis=0)) < _SAME_SHADING)
+    return float(np.median(np.linalg.norm(sides[0] - sides[1], axis=0))) if edge.any() else 0.0

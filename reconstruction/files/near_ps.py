@@ -79,6 +79,8 @@ def _read_leds(path: Path, full_scale: float) -> Leds:
         raise InputError(f"{path}: {name} is {found} and should be {wanted}, a row per LED.", _REMEDY)
 
     mu = per_led("mu", (1,), [0])[:, 0]
+    if mu.any() and "Dir" not in variables:
+        raise InputError(f"{path} has mu but no Dir, so the beams point nowhere.", _REMEDY)
     return Leds(
         per_led("S", (3,), []),
         per_led("Dir", (3,), [0, 0, 1]),

@@ -34,7 +34,7 @@ def tagged_exposure(iso: Any, shutter_seconds: Any, f_number: Any, focal_length_
     """None unless the first three are there and make sense; a manual lens reports no aperture."""
     values = [_positive(value) for value in (iso, shutter_seconds, f_number, focal_length_mm)]
     if values[0] and values[1] and values[2]:
-        return Exposure(values[0], values[1], values[2])
+        return Exposure(values[0], values[1], values[2], values[3])
     return None
 
 

@@ -59,11 +59,11 @@ def read_header(path: Path) -> Header:
 
 
 def decode(path: Path) -> Decoded:
-    kind = read_header(path).kind
+    header = read_header(path)
     content = read_bytes(path, limit=MAX_FILE_BYTES)
-    levels, full_scale = _levels(path, content, kind)
+    levels, full_scale = _levels(path, content, header)
     levels = levels[..., : 3 if levels.shape[2] >= 3 else 1]
-    if kind == "JPEG":
+    if header.kind == "JPEG":
         # Compression scatters saturated values over the top few levels.
         clipped = levels.max(axis=2) >= 253
         exposure = _jpeg_exposure(content)
@@ -75,13 +75,13 @@ def decode(path: Path) -> Decoded:
         clipped = clipped_pixels(pixels, full_scale) | missing
     else:
         clipped = clipped_pixels(levels, full_scale)
-    warnings = (_SRGB_WARNING,) if _is_tagged_srgb(content, kind) else ()
+    warnings = (_SRGB_WARNING,) if _is_tagged_srgb(content, header.kind) else ()
     return Decoded(pixels, clipped, str(path), warnings, full_scale=full_scale)
 
 
 def decode_mask(path: Path) -> Bools:
-    kind = read_header(path).kind
-    levels, _ = _levels(path, read_bytes(path, limit=MAX_FILE_BYTES), kind)
+    header = read_header(path)
+    levels, _ = _levels(path, read_bytes(path, limit=MAX_FILE_BYTES), header)
     planes = [np.nan_to_num(levels[..., channel]) for channel in range(levels.shape[2])]
     if len(planes) in (2, 4):
         alpha = planes.pop()
@@ -111,8 +111,9 @@ def _size(file: BinaryIO, kind: str) -> tuple[int, int]:
     return (PngImagePlugin.PngImageFile if kind == "PNG" else JpegImagePlugin.JpegImageFile)(file).size
 
 
-def _levels(path: Path, content: bytes, kind: str) -> tuple[Levels, float]:
+def _levels(path: Path, content: bytes, header: Header) -> tuple[Levels, float]:
     """The stored numbers, and the one that stands for full scale."""
+    kind = header.kind
     with _decoding(path, kind):
         if kind == "JPEG":  # OpenCV would fill a truncated JPEG with grey
             picture = JpegImagePlugin.JpegImageFile(io.BytesIO(content))
@@ -120,9 +121,13 @@ def _levels(path: Path, content: bytes, kind: str) -> tuple[Levels, float]:
         elif kind == "PNG":  # Pillow would cut 16-bit RGB to 8 bits
             PngImagePlugin.PngImageFile(io.BytesIO(content)).verify()
             levels = _decode_with_opencv(content)
+            if content[25] == 4:  # the colour type of grey with alpha, which OpenCV expands
+                levels = levels[..., 2:]
         else:
             levels = _decode_tiff(path, content)
         levels = np.atleast_3d(levels.astype(np.uint8) * 255 if levels.dtype == bool else levels)
+        if levels.shape[:-1] != (header.height, header.width):
+            raise damaged(path, kind)
         return levels, 1.0 if levels.dtype.kind == "f" else float(np.iinfo(levels.dtype).max)
 
 

@@ -1,0 +1,100 @@
+"""Deciding whether the subject moved, and putting every frame back where the first one is."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from reconstruction.correction.motion.estimation import Estimate, estimate_movement
+from reconstruction.correction.motion.movement import Movement, sample_points
+from reconstruction.correction.motion.patches import RANK
+from reconstruction.model import Bools, Floats, Stack
+from reconstruction.progress import Progress, silent
+from reconstruction.solvers.start import aimed_distance
+
+STEP = "Checking for movement"
+MARGIN = 0.1  # of the subject's size: room around the mask for what moves out of it
+UNLIT = 0.02  # part of the typical frame's brightness
+
+# Gloss and shadows alone can pass for a quarter of a pixel of movement, but undoing that gains little.
+# So one of these must be exceeded in full: (pixels, mean gain per patch, standard errors of that gain).
+EVIDENCE = (0.4, 0.0, 5.0), (0.15, 0.05, 9.0)
+# Beyond both of these, parallax and sliding shadows leave errors that no alignment removes.
+TOO_LARGE_PIXELS, TOO_LARGE_PART = 5.0, 0.015  # the latter of the subject's size
+INTERP = cv2.INTER_LANCZOS4
+
+Window = tuple[slice, slice]
+
+
+def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
+    """The stack aligned to its first frame. If nothing moved, `images` is the very same array."""
+    if len(stack.images) <= RANK:
+        return _noting(stack, f"Movement was not checked: that takes more than {RANK} LEDs.")
+    progress(STEP, 0.0)
+    if not stack.mask.any() or _has_unlit_frame(stack.images, stack.mask):
+        return _noting(stack, "Movement was not checked: the subject does not show in every frame.")
+    window = _window(stack.mask)
+    mask = stack.mask[window]
+    estimate = estimate_movement(stack.images[:, *window], mask)
+    if estimate is None:
+        return _noting(stack, "Movement was not checked: the subject has too few pixels.")
+    sizes = estimate.movement.sizes(mask)
+    if not _significant(estimate, sizes.max()):
+        return _noting(stack, "No movement between the frames was found.")
+
+    # The rig may as well have moved the other way, which matters to light from so near.
+    pixel_mm = aimed_distance(stack) / np.diag(stack.K)[:2]
+    shifts = np.pad(estimate.movement.coefficients[..., 0] * pixel_mm, ((0, 0), (0, 1)))
+    images, usable = _resample(stack, window, estimate.movement, progress)
+    leds = replace(stack.leds, positions=stack.leds.positions - shifts)
+    stack = replace(stack, images=images, usable=usable, leds=leds)
+
+    amount = f"{sizes.max():.1f} pixels between the frames of LED 1 and LED {sizes.argmax() + 1}"
+    if sizes.max() > max(TOO_LARGE_PIXELS, TOO_LARGE_PART * np.sqrt(np.count_nonzero(mask))):
+        warning = (
+            f"The subject moved by {amount}, too far to correct fully: detail may be blurred and the shape "
+            "bent. Steady the subject, with a head rest for a person, and shoot again."
+        )
+        stack = replace(stack, warnings=(*stack.warnings, warning))
+    return _noting(stack, f"The subject moved by {amount}; all frames were aligned to the first.")
+
+
+def _significant(estimate: Estimate, largest: float) -> bool:
+    gains = estimate.gains
+    error = gains.std() / np.sqrt(len(gains))
+    return any(
+        largest > pixels and gains.mean() > max(gain, times * error) for pixels, gain, times in EVIDENCE
+    )
+
+
+def _has_unlit_frame(images: Floats, mask: Bools) -> bool:
+    """Noise alone has no place, and would be given any."""
+    columns, rows = sample_points(mask).astype(int).T
+    brightness = images[:, rows, columns].mean(axis=(1, 2))
+    return bool(brightness.min() <= UNLIT * np.median(brightness))
+
+
+def _window(mask: Bools) -> Window:
+    left, top, width, height = cv2.boundingRect(mask.astype(np.uint8))
+    margin = 8 + int(MARGIN * max(width, height))
+    return np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+
+
+def _resample(stack: Stack, window: Window, movement: Movement, progress: Progress) -> tuple[Floats, Bools]:
+    """Copies of the images and their usable flags, aligned within the window."""
+    images, usable = stack.images.copy(), stack.usable.copy()
+    height, width = stack.mask[window].shape
+    pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).astype(np.float32)
+    terms = movement.terms(pixels).astype(np.float32)
+    for frame in range(1, len(images)):
+        progress(STEP, frame / len(images))
+        u, v = cv2.split(pixels + terms @ movement.coefficients[frame].T.astype(np.float32))
+        image, flags = images[frame][window], usable[frame][window]
+        image[:] = cv2.remap(image, u, v, INTERP, borderMode=cv2.BORDER_REPLICATE).reshape(image.shape)
+        # A value is lost if a clipped pixel went into it, or if it lay outside the picture.
+        flags[:] = cv2.remap(flags.astype(np.float32), u, v, cv2.INTER_LINEAR) > 0.95
+    return images, usable
+
+
+def _noting(stack: Stack, sentence: str) -> Stack:
+    return replace(stack, corrections=(*stack.corrections, sentence))

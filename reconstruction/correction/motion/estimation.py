@@ -1,0 +1,106 @@
+"""Finding the movement that best aligns the frames, from coarse to fine."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from reconstruction.correction.motion.movement import DEGREES, Movement
+from reconstruction.correction.motion.patches import Misfit, Patches
+from reconstruction.model import Bools, Floats
+
+FEWEST_PATCHES = 30
+MOST_STEPS = 12
+SETTLED = 0.05  # pixels of a pyramid level
+# The cost of a term as large as the whole movement, by degree: a head shifts and turns, and hardly bends.
+STIFFNESS = np.array([1e-6, 0.003, 0.03])
+LEAST_MOVEMENT = 0.5  # pixels, for the purpose of that stiffness
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    movement: Movement
+    gains: Floats  # (n,) how much lower each patch's cost is than with no movement
+
+
+def estimate_movement(images: Floats, mask: Bools) -> Estimate | None:
+    """From images (m, H, W, C), m at least 4. None if the subject is too small to tell."""
+    levels = _levels(images, mask)
+    if not levels:
+        return None
+    movement = still = Movement.none(mask, len(images))
+    for index in reversed(range(len(levels))):
+        # Two scales at a time: a smooth subject shows little at the finest, a patterned one the most.
+        stage = levels[index : index + 2]
+        at_rest = _Fit(stage, still)
+        start = (
+            at_rest if movement is still else min(at_rest, _Fit(stage, movement), key=lambda fit: fit.cost)
+        )
+        fit = _align(start, degree=2 if index <= 1 else 1)
+        movement = fit.movement
+    from_first = replace(movement, coefficients=movement.coefficients - movement.coefficients[0])
+    return Estimate(from_first, at_rest.costs - fit.costs)
+
+
+def _levels(images: Floats, mask: Bools) -> list[Patches]:
+    """Finest first."""
+    channels = images.shape[-1]
+    frames: list[Floats] = [image @ np.full(channels, 1 / channels, np.float32) for image in images]
+    levels: list[Patches] = []
+    while len((patches := Patches(frames, mask, 2 ** len(levels))).centres) >= FEWEST_PATCHES:
+        levels.append(patches)
+        frames = [np.asarray(cv2.pyrDown(frame)) for frame in frames]
+    return levels
+
+
+class _Fit:
+    """A movement and how well it aligns the patches of a stage."""
+
+    def __init__(self, stage: list[Patches], movement: Movement) -> None:
+        self.stage, self.movement = stage, movement
+        self.misfits: list[Misfit] = [level.misfit(movement.displacement(level.centres)) for level in stage]
+        self.costs = np.concatenate([misfit.costs for misfit in self.misfits])
+        self.cost = float(self.costs.mean())
+
+    def moved(self, step: Floats) -> "_Fit":
+        return _Fit(self.stage, replace(self.movement, coefficients=self.movement.coefficients + step))
+
+
+def _align(fit: _Fit, degree: int) -> _Fit:
+    """Gauss-Newton steps on the terms up to `degree`, while they lower the cost."""
+    extent = max(LEAST_MOVEMENT**2, np.square(fit.movement.coefficients[..., 0]).sum(axis=1).mean())
+    stiffness = STIFFNESS[DEGREES] / extent
+
+    def total(fit: _Fit) -> float:
+        return fit.cost + float(np.sum(stiffness * fit.movement.coefficients**2))
+
+    for _ in range(MOST_STEPS):
+        step = _newton_step(fit, stiffness, np.count_nonzero(degree >= DEGREES))
+        if np.abs(step).max() < SETTLED * fit.stage[0].scale / 2:
+            break
+        # Noise adds to the curvature and shortens the step, so a longer one is tried first.
+        trials = (fit.moved(stretch * step) for stretch in (1.8, 0.9))
+        better = next((trial for trial in trials if total(trial) < total(fit)), None)
+        if better is None:
+            break
+        fit = better
+    return fit
+
+
+def _newton_step(fit: _Fit, stiffness: Floats, used: int) -> Floats:
+    """The change (m, 2, 6) of the first `used` terms. It sums to 0 over frames: a common shift aligns nothing."""
+    coefficients = fit.movement.coefficients
+    frames, size = len(coefficients), coefficients[..., :used].size
+    slope, curvature = np.zeros(size), np.zeros((2 * frames, 2 * frames, used, used))
+    for level, misfit in zip(fit.stage, fit.misfits, strict=True):
+        terms = fit.movement.terms(level.centres)[:, :used]
+        slopes, curvatures = misfit.linearise()
+        slope += (slopes.T @ terms).ravel()
+        curvature += np.tensordot(curvatures, terms[:, :, None] * terms[:, None, :], axes=(0, 0))
+    prior = np.tile(stiffness[:used], 2 * frames)
+    matrix = curvature.transpose(0, 2, 1, 3).reshape(size, size) / len(fit.costs) + np.diag(prior)
+    matrix += 1e4 * np.kron(np.ones((frames, frames)), np.eye(2 * used))
+    slope = slope / len(fit.costs) + prior * coefficients[..., :used].ravel()
+    step = np.zeros_like(coefficients)
+    step[..., :used] = -np.linalg.solve(matrix, slope).reshape(frames, 2, used)
+    return step

@@ -1,0 +1,82 @@
+"""Measuring misalignment between frames that are lit differently.
+
+On a small patch of a matte surface every frame is a mixture of the same three pictures, albedo times each
+component of the normal. So the matrix of frames by pixels has rank 3 when the frames are aligned, whatever
+the lights are, and what lies beyond rank 3 measures how far they are from it. The cost of a patch is the
+logarithm of that remainder, so patches that no shift can explain (shadow edges, highlights) weigh little.
+"""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from reconstruction.model import Bools, Floats
+
+RANK = 3
+SIDE = 8  # pixels of a patch, at its own scale
+MOST_PATCHES = 400
+LEAST_COVER = 0.6  # part of a patch that the subject must fill
+FINE, BROAD = 0.7, 1.6  # pixels: the detail that is compared lies between these two blurs
+MODEL_ERROR = 1e-4  # part of a patch's power that is beyond rank 3 at the best of times
+_TINY = 1e-30
+
+
+class Misfit:
+    """How n patches depart from rank 3, and how a further shift (m, 2) in full-size pixels changes that."""
+
+    def __init__(self, blocks: Floats, scale: int) -> None:
+        """`blocks` (n, m, SIDE + 2, SIDE + 2) are the patches with a border."""
+        self._blocks, self._scale = blocks, scale
+        self._values = blocks[..., 1:-1, 1:-1].reshape(*blocks.shape[:2], -1)
+        self._powers, self._axes = np.linalg.eigh((self._values @ self._values.mT).astype(float))
+        self._remainders = self._powers[:, :-RANK].sum(1) + MODEL_ERROR * self._powers.sum(1) + _TINY
+        self.costs = np.log(self._remainders)  # (n,)
+
+    def linearise(self) -> tuple[Floats, Floats]:
+        """Half the costs' slopes (n, 2m) and Gauss-Newton curvatures (n, 2m, 2m)."""
+        count, frames = self._blocks.shape[:2]
+        across = self._blocks[..., 1:-1, 2:] - self._blocks[..., 1:-1, :-2]
+        down = self._blocks[..., 2:, 1:-1] - self._blocks[..., :-2, 1:-1]
+        gradients = np.stack([across, down], axis=2).reshape(count, frames, 2, -1) / (2 * self._scale)
+        beyond = (self._axes[..., :-RANK] @ self._axes[..., :-RANK].mT).astype(np.float32)
+        slopes = np.einsum("nmak,nmk->nma", gradients, beyond @ self._values).reshape(count, -1)
+
+        # The three pictures adapt to a shift, so only the part of a gradient outside them counts.
+        gradients = gradients.reshape(count, 2 * frames, -1)
+        strengths = np.maximum(self._powers[:, -RANK:], self._remainders[:, None])
+        mixtures = (self._axes[..., -RANK:] / np.sqrt(strengths[:, None])).astype(np.float32)
+        along = gradients @ (mixtures.mT @ self._values).mT
+        curvatures = (gradients @ gradients.mT - along @ along.mT) * beyond.repeat(2, 1).repeat(2, 2)
+        return slopes / self._remainders[:, None], curvatures / self._remainders[:, None, None]
+
+
+class Patches:
+    """Patches spread over the subject in grey frames (h, w) that were reduced `scale` times."""
+
+    def __init__(self, frames: list[Floats], mask: Bools, scale: int) -> None:
+        self.scale, self._frames = scale, frames
+        covered = cv2.blur(mask[::scale, ::scale].astype(np.float32), (SIDE, SIDE)) > LEAST_COVER
+        spacing = max(SIDE // 2, int(np.sqrt(np.count_nonzero(covered) / MOST_PATCHES)) + 1)
+        rows, columns = np.nonzero(covered[spacing // 2 :: spacing, spacing // 2 :: spacing])
+        self.centres = (np.column_stack([columns, rows]) * spacing + spacing // 2) * float(scale)  # (n, 2)
+
+    @cached_property
+    def _details(self) -> list[Floats]:
+        return [
+            np.subtract(cv2.GaussianBlur(frame, (5, 5), FINE), cv2.GaussianBlur(frame, (9, 9), BROAD))
+            for frame in self._frames
+        ]
+
+    def misfit(self, displacements: Floats) -> Misfit:
+        """With each frame's patches displaced by (m, n, 2) full-size pixels."""
+        offsets = np.arange(-1, SIDE + 1, dtype=np.float32) - SIDE // 2
+        grid = np.stack(np.meshgrid(offsets, offsets), axis=-1).reshape(-1, 2)
+        places = ((self.centres + displacements) / self.scale).astype(np.float32)
+        blocks = [
+            cv2.remap(
+                detail, u + grid[:, 0], v + grid[:, 1], cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
+            )
+            for detail, (u, v) in zip(self._details, places.mT[..., None], strict=True)
+        ]
+        return Misfit(np.stack(blocks, axis=1).reshape(-1, len(blocks), SIDE + 2, SIDE + 2), self.scale)

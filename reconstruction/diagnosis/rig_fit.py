@@ -22,10 +22,11 @@ DEPTH = [
     5,
     6,
 ]  # log depth: a quadratic over the picture, and the height of the solver's relief
-TONE = [7]  # log of the power that makes values linear; it takes up some gloss and interreflection as well
+TONE = [7]  # log of the power that makes values linear
 ZOOM = [8]  # log focal length
 AIM = [9, 10]  # radians by which the camera has turned
-_SHARED = 11
+GLOSS = [11, 12]  # strengths of a narrow and a broad specular lobe
+_SHARED = 13
 # Then, for each frame's LED:
 GAIN = [0]  # log intensity
 POSITION = [1, 2, 3]  # in units of the LEDs' distance from the subject
@@ -34,15 +35,22 @@ _PER_LED = 7
 
 _FLOOR = 0.005  # residuals below this part of a patch's brightness are as good as none
 _LONGEST_STEP = 0.3
+_ROUGHNESS = np.array([0.2, 0.45])  # of the two GGX lobes
 _DAMPING = (
     0.02  # per redundant value; holds still what the samples hardly reveal, such as a far subject's distance
 )
+# A parameter's square, times its prior, is added to the log of the misfit.
+_PRIOR = 0.05
 _TONE_PRIOR = 0.5  # cameras are nearly linear: a power of 2 must lower the misfit by a fifth
 
 
 def of_led(led: int, parameters: Sequence[int]) -> list[int]:
     """Where one LED's GAIN, POSITION or DIRECTION stands among all parameters."""
     return [_SHARED + _PER_LED * led + parameter for parameter in parameters]
+
+
+def all_gains(count: int) -> list[int]:
+    return [of_led(led, GAIN)[0] for led in range(count)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +79,13 @@ class RigModel:
         relief = np.log(samples.depth / centre[2])
         self.depth_basis = np.c_[np.ones_like(x), np.c_[x, y, x * x, x * y, y * y] / 10, relief]
         self.redundancy = samples.lit.sum(axis=1) - 3.0
+        self.priors = np.full(_SHARED + _PER_LED * len(order), _PRIOR)
+        self.priors[TONE], self.priors[DEPTH[-1]] = _TONE_PRIOR, 0
+        self.lobes = self._specular_lobes()
 
     def start(self, *, distance: float | None = None) -> Floats:
         """Parameters of the calibration itself, with the solver's depth or with a plane at `distance` mm."""
-        parameters = np.zeros(_SHARED + _PER_LED * len(self.order))
+        parameters = np.zeros_like(self.priors)
         if distance is not None:
             parameters[DEPTH[0]] = np.log(distance / np.median(self.samples.depth))
             parameters[DEPTH[-1]] = -1
@@ -83,6 +94,7 @@ class RigModel:
     def evaluate(self, parameters: Floats, weights: Floats | None = None) -> Fit:
         """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
         lights, values, lit = self._lights(parameters)[0], *self._linear_values(parameters)
+        values = values - self.lobes @ parameters[GLOSS]
         weights = lit if weights is None else weights
         for _ in range(2):
             weighted = (lights * (weights * lit**2)[..., None]).transpose(0, 2, 1)
@@ -91,7 +103,7 @@ class RigModel:
             size = np.sqrt(residuals**2 + _FLOOR**2)
             loss = (size - _FLOOR).sum(axis=1) / self.redundancy + _FLOOR
             weights = self.samples.lit / (size * loss[:, None])
-        prior = _TONE_PRIOR * parameters[TONE[0]] ** 2
+        prior = self.priors @ parameters**2
         misfit = float(np.exp(np.average(np.log(loss), weights=self.redundancy) + prior))
         return Fit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
 
@@ -127,7 +139,7 @@ class RigModel:
         transposed = lights.transpose(0, 2, 1)
         jacobian -= lights @ _solve(transposed @ lights, transposed @ jacobian)
         jacobian = jacobian.reshape(-1, len(free))
-        prior = 2 * _TONE_PRIOR * self.redundancy.sum() * np.isin(free, TONE)
+        prior = 2 * self.redundancy.sum() * self.priors[free]
         matrix = jacobian.T @ jacobian + np.diag(prior + _DAMPING * self.redundancy.sum())
         return matrix, jacobian.T @ (root * fit.residuals).ravel() - prior * fit.parameters[free]
 
@@ -136,6 +148,16 @@ class RigModel:
         rays = self.samples.rays.copy()
         rays[:, :2] = rays[:, :2] * np.exp(-parameters[ZOOM]) + parameters[AIM]
         return rays * (self.samples.depth * np.exp(self.depth_basis @ parameters[DEPTH]))[:, None]
+
+    def _specular_lobes(self) -> Floats:
+        """Highlights (n, m, 2) where the solver's normals put them, in the unit of the values."""
+        lights, towards = self._lights(self.start())[:2]
+        normals, to_eye = _unit(self.samples.normals), -_unit(self.samples.rays)
+        cosine = np.maximum(_unit(towards + to_eye[:, None]) @ normals[..., None], 0)
+        facing = np.maximum(np.sum(normals * to_eye, axis=1), 0.2)
+        strength = np.linalg.norm(lights, axis=2) / (facing * self.samples.brightness)[:, None]
+        lobes = (_ROUGHNESS**2 / (1 - cosine**2 * (1 - _ROUGHNESS**2))) ** 2
+        return lobes * (strength / np.median(strength))[..., None]
 
     def _linear_values(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Values (n, m) without the tone curve, and the factor that takes their residuals back through it."""
@@ -146,8 +168,7 @@ class RigModel:
     def _lights(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Light vectors (n, m, 3), directions to the LEDs, their distances, axes and beam cosines."""
         changes = parameters[_SHARED:].reshape(-1, _PER_LED)
-        axes = self.directions + changes[:, DIRECTION]
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True) + 1e-12
+        axes = _unit(self.directions + changes[:, DIRECTION])
         towards = self.positions + self.reach * changes[:, POSITION] - self.points(parameters)[:, None]
         distance = np.sqrt(np.einsum("nmi,nmi->nm", towards, towards))
         towards /= distance[..., None]
@@ -173,11 +194,26 @@ class RigModel:
         by_aim = -by_position[..., :2] * points[:, None, 2:]
         by_zoom = -by_aim @ (self.samples.rays[:, :2, None] * np.exp(-fit.parameters[ZOOM]))
         linear = self._linear_values(fit.parameters)[0][..., None]
-        shared = np.concatenate([by_depth, -linear * np.log(linear), by_zoom, by_aim], axis=2)
+        shared = np.concatenate([by_depth, -linear * np.log(linear), by_zoom, by_aim, self.lobes], axis=2)
         return lights, shared, np.concatenate([predicted, self.reach * by_position, by_direction], axis=2)
 
 
+def _unit(vectors: Floats) -> Floats:
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12)
+
+
 def _solve(matrices: Floats, right: Floats) -> Floats:
-    """Many 3x3 systems, which may be singular."""
-    ridge = 1e-9 * np.einsum("nii->n", matrices)[:, None, None] + 1e-30
-    return np.linalg.solve(matrices + ridge * np.eye(3), right)
+    """Many symmetric 3x3 systems, which may be singular. Cofactors are several times faster than LAPACK."""
+    (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(matrices.transpose(1, 2, 0))
+    ridge = 1e-6 * (a + d + f) + 1e-30
+    a, d, f = a + ridge, d + ridge, f + ridge
+    xx, xy, xz, yy, yz, zz = (
+        d * f - e * e,
+        c * e - b * f,
+        b * e - c * d,
+        a * f - c * c,
+        b * c - a * e,
+        a * d - b * b,
+    )
+    inverses = np.array([xx, xy, xz, xy, yy, yz, xz, yz, zz]) / (a * xx + b * xy + c * xz)
+    return np.ascontiguousarray(inverses.T).reshape(-1, 3, 3) @ right

@@ -15,6 +15,7 @@ class Samples:
     """n patches under m LEDs, in one colour channel."""
 
     values: Floats  # (n, m) as parts of the patch's brightest usable value
+    brightness: Floats  # (n,) that value
     lit: Bools  # (n, m) neither clipped nor in shadow
     rays: Floats  # (n, 3) with z = 1
     depth: Floats  # (n,) mm, as the solver found it
@@ -62,9 +63,10 @@ def sample(stack: Stack, surface: Surface, channel: int, rows: Ints, columns: In
     usable = stack.usable[:, at[0], at[1]].all(axis=2).T
     ranked = np.sort(values * usable, axis=1)
     lit = usable & (values > np.maximum(_SHADOW * ranked[:, -2:-1], 0))
-    K = surface.K
+    brightness, K = np.maximum(ranked[:, -1], 1e-12), surface.K
     return Samples(
-        values=np.where(lit, values, 0) / np.maximum(ranked[:, -1:], 1e-12),
+        values=np.where(lit, values, 0) / brightness[:, None],
+        brightness=brightness,
         lit=lit,
         rays=np.c_[(columns - K[0, 2]) / K[0, 0], (rows - K[1, 2]) / K[1, 1], np.ones(len(rows))],
         depth=surface.depth[rows, columns].astype(float),

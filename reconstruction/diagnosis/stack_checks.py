@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reconstruction.diagnosis.findings import Finding, name_leds
 from reconstruction.diagnosis.samples import brightest_channel, channel_intensities, patches, spread_over
-from reconstruction.diagnosis.wording import Finding, name_leds
 from reconstruction.model import Bools, Floats, Leds, Stack
 
 _DEAD = 0.04  # of the brightness of the other frames

@@ -12,8 +12,9 @@ from reconstruction.diagnosis.rig_fit import Fit, RigModel
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
 
-_SCENE = rig_fit.DEPTH + rig_fit.TONE
+_SCENE = rig_fit.DEPTH + rig_fit.TONE + rig_fit.GLOSS
 _SCREENING_VALUES = 1200  # enough to rank orders of the frames
+_WORTH_FITTING = 0.005  # a step predicts only part of the final fall, so this is set low
 _WORST_LEDS = 8  # in a larger rig, only so many are suspected one by one
 
 
@@ -39,7 +40,7 @@ class Suspect:
 def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensities: bool) -> list[Suspect]:
     """The calibration as it is, then the likeliest changes. Intensities (m,) are of the samples' channel."""
     count = len(leds)
-    gains = [rig_fit.of_led(led, rig_fit.GAIN)[0] for led in range(count)]
+    gains = rig_fit.all_gains(count)
     always = _SCENE if trust_intensities else _SCENE + gains
     few = samples[:: samples.values.size // _SCREENING_VALUES + 1]
 
@@ -55,29 +56,34 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
         Suspect(Change.ORDER, *fitted(order)) for order in _likely_orders(few, leds, intensities, worst)
     ]
 
-    def suspect(change: Change, free: list[int], led: int = -1) -> Suspect:
-        return Suspect(change, model, model.refine(unchanged, always + free), led)
-
-    suspects += [suspect(Change.ZOOM, rig_fit.ZOOM), suspect(Change.AIM, rig_fit.AIM)]
+    choices = [(Change.ZOOM, -1, rig_fit.ZOOM), (Change.AIM, -1, rig_fit.AIM)]
     per_led = {Change.POSITION: rig_fit.POSITION, Change.DIRECTION: rig_fit.DIRECTION}
     if trust_intensities:
-        suspects.append(suspect(Change.INTENSITIES, gains))
+        choices.append((Change.INTENSITIES, -1, gains))
         per_led[Change.BRIGHTNESS] = rig_fit.GAIN
-    for change, parameters in per_led.items():
-        choices = [rig_fit.of_led(led, parameters) for led in worst]
-        for index in _most_promising(model, unchanged, always, choices)[:2]:
-            suspects.append(suspect(change, choices[index], int(worst[index])))
+    choices += [
+        (change, led, rig_fit.of_led(led, own)) for change, own in per_led.items() for led in worst.tolist()
+    ]
+    falls = _predicted_falls(model, unchanged, always, [free for _, _, free in choices])
+    for index in np.argsort(-falls):
+        change, led, free = choices[index]
+        if falls[index] > _WORTH_FITTING and sum(other.change is change for other in suspects) < 2:
+            suspects.append(Suspect(change, model, model.refine(unchanged, always + free), led))
     return suspects
 
 
-def _most_promising(model: RigModel, fit: Fit, always: list[int], choices: list[list[int]]) -> Ints:
-    """The choices of extra parameters, ranked by the fall in loss that one Gauss-Newton step predicts."""
-    matrix, right = model.normal_equations(fit, always + [index for choice in choices for index in choice])
-    falls = []
-    for extra in np.arange(len(always), len(right)).reshape(len(choices), -1):
-        free = np.r_[: len(always), extra]
-        falls.append(right[free] @ np.linalg.solve(matrix[np.ix_(free, free)], right[free]))
-    return np.argsort(falls)[::-1]
+def _predicted_falls(model: RigModel, fit: Fit, always: list[int], choices: list[list[int]]) -> Floats:
+    """For each choice of extra parameters, how far one Gauss-Newton step would lower the log misfit."""
+    every = sorted({*always, *(index for choice in choices for index in choice)})
+    matrix, right = model.normal_equations(fit, every)
+
+    def fall(parameters: list[int]) -> float:
+        free = np.searchsorted(every, parameters)
+        return right[free] @ np.linalg.solve(matrix[np.ix_(free, free)], right[free])
+
+    return (np.array([fall(always + choice) for choice in choices]) - fall(always)) / (
+        2 * model.redundancy.sum()
+    )
 
 
 def _best_start(model: RigModel) -> tuple[float, float | None]:
@@ -102,6 +108,8 @@ def _likely_orders(samples: Samples, leds: Leds, intensities: Floats, worst: Int
     rotations = [np.roll(order, shift) for order in (unchanged, unchanged[::-1]) for shift in unchanged][1:]
     ranked = sorted((misfit(order), tuple(order)) for order in [*rotations, *_swaps(unchanged, worst)])
     previous, (best, order) = misfit(unchanged), ranked[0]
+    if best > 1.3 * previous:
+        return []
     while best < 0.9 * previous:
         previous = best
         further = min((misfit(swapped), tuple(swapped)) for swapped in _swaps(np.array(order), worst))

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.diagnosis.causes import find_cause
+from reconstruction.diagnosis.causes import find_cause, overdetermined_samples
+from reconstruction.diagnosis.findings import Finding, listing, name_leds
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.samples import spread_over
 from reconstruction.diagnosis.stack_checks import stack_findings
-from reconstruction.diagnosis.wording import Finding, listing, name_leds
 from reconstruction.model import Floats, Solution, Stack
 
 _LARGEST_RESIDUAL = 0.08  # real skin and glazed pottery stay below this
 _LARGEST_LED_RESIDUAL = 0.2
+_MOST_GRAZING = 80  # degrees between the camera and the median LED, seen from the subject
 _MOST_UNLIT = 0.4  # of the subject
 
 
@@ -37,18 +38,21 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
         empty = Finding("no surface was found", "Check the mask and the calibration.")
         return _summed_up([empty], (*stack.warnings, *solution.warnings), np.zeros((0, len(stack.leds))))
     residuals = matte_residuals(stack, solution, *spread_over(known, 4000))
+    samples = overdetermined_samples(stack, solution.surface)
     findings = stack_findings(stack, solution.distance)
     # A frame that is dark or repeated fits no rig, so a search for another cause would only mislead.
     if not any(finding.decisive for finding in findings):
-        cause = find_cause(stack, solution) or _unexplained(residuals)
-        findings = [cause, *findings] if cause else findings
+        cause = find_cause(stack, solution, samples) if samples else None
+        cause = cause or _unexplained(residuals) or _level_with_leds(solution)
+        if cause:  # then the solver's distance is no ground to judge the light by
+            findings = [cause, *stack_findings(stack)]
     caveats = [*stack.warnings, *solution.warnings]
     if not solution.converged and not any("converge" in warning for warning in solution.warnings):
         caveats.append(
             f"The solver {solution.solver} stopped before it converged, so the surface may be unfinished. "
             "Try another solver, or give a rough --distance."
         )
-    return _summed_up(findings, tuple(caveats), residuals)
+    return _summed_up(findings, tuple(caveats), residuals, cross_checked=samples is not None)
 
 
 def _unexplained(residuals: Floats) -> Finding | None:
@@ -74,14 +78,36 @@ def _unexplained(residuals: Floats) -> Finding | None:
     return None
 
 
-def _summed_up(findings: list[Finding], caveats: tuple[str, ...], residuals: Floats) -> Diagnosis:
+def _level_with_leds(solution: Solution) -> Finding | None:
+    """A solver that has lost the distance tends to end in the plane of the LEDs, where anything fits."""
+    surface = solution.surface
+    rows, columns = spread_over(surface.mask, 1000)
+    centre = solution.distance * np.linalg.solve(surface.K, [columns.mean(), rows.mean(), 1])
+    to_leds = solution.leds.positions - centre
+    cosines = -(to_leds @ centre) / (np.linalg.norm(to_leds, axis=1) * np.linalg.norm(centre))
+    if np.median(cosines) > np.cos(np.radians(_MOST_GRAZING)):
+        return None
+    return Finding(
+        f"the surface came out level with the LEDs or in front of them, at {solution.distance:.0f} mm",
+        "If the subject was there, move it back. If not, reconstruct with a rough --distance.",
+    )
+
+
+def _summed_up(
+    findings: list[Finding], caveats: tuple[str, ...], residuals: Floats, *, cross_checked: bool = False
+) -> Diagnosis:
     warnings = tuple(dict.fromkeys([*(finding.warning for finding in findings), *caveats]))
     if findings:
         verdict = f"Shoot again because {listing((finding.reason for finding in findings), 'and because')}."
     elif warnings:
         verdict = f"Read the warning{'s' * (len(warnings) > 1)} before you rely on this scan."
-    else:
+    elif cross_checked:
         verdict = "Good scan: the photographs fit the calibration and the surface."
+    else:
+        verdict = (
+            "Good scan, as far as can be told: too little of it is lit by four LEDs or more to check the "
+            "calibration against."
+        )
     return Diagnosis(
         verdict=verdict,
         warnings=warnings,

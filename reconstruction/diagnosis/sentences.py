@@ -1,0 +1,121 @@
+"""A fitted change of the rig in the operator's words."""
+
+import numpy as np
+
+from reconstruction.diagnosis import rig_fit
+from reconstruction.diagnosis.findings import Finding, listing, name_leds
+from reconstruction.diagnosis.suspects import Change, Suspect
+from reconstruction.model import Floats
+
+# Smaller changes than these are within what calibration, gloss and interreflection account for.
+_LEAST_GAIN = 0.07
+_LEAST_MOVE = 0.035  # of the LED's distance from the subject
+_LEAST_TURN = 10.0  # degrees
+_LEAST_ZOOM = 0.05
+_LEAST_AIM = 1.0  # degrees
+
+_LONGEST_MOVE = 1000  # mm
+
+_RECALIBRATE = "calibrate again with: rig calibrate"
+
+
+def describe(suspect: Suspect) -> Finding | None:
+    """The change in words, or None if it is too small to matter."""
+    parameters, led = suspect.fit.parameters, suspect.led
+    match suspect.change:
+        case Change.ORDER:
+            return _order(suspect.model.order.tolist())
+        case Change.INTENSITIES:
+            return _intensities(parameters[rig_fit.all_gains(len(suspect.model.order))])
+        case Change.BRIGHTNESS:
+            return _brightness(led, np.expm1(parameters[rig_fit.of_led(led, rig_fit.GAIN)[0]]))
+        case Change.POSITION:
+            place = suspect.model.positions[led] - np.median(suspect.model.points(parameters), axis=0)
+            return _move(led, place, suspect.model.reach * parameters[rig_fit.of_led(led, rig_fit.POSITION)])
+        case Change.DIRECTION:
+            axis = suspect.model.directions[led]
+            return _turn(led, _degrees(axis, axis + parameters[rig_fit.of_led(led, rig_fit.DIRECTION)]))
+        case Change.ZOOM:
+            return _zoom(np.expm1(parameters[rig_fit.ZOOM[0]]))
+        case Change.AIM:
+            return _aim(np.degrees(np.linalg.norm(parameters[rig_fit.AIM])))
+    return None
+
+
+def _brightness(led: int, change: float) -> Finding | None:
+    if abs(change) < _LEAST_GAIN:
+        return None
+    return Finding(
+        f"LED {led + 1} seems {abs(change):.0%} {'brighter' if change > 0 else 'dimmer'} than at calibration",
+        "Check its wiring, that nothing shades it and that it has not moved, or reconstruct with "
+        f"--refine-intensities. If the change is lasting, {_RECALIBRATE}",
+        (led,),
+    )
+
+
+def _move(led: int, place: Floats, move: Floats) -> Finding | None:
+    """`place` (3,) is the calibrated LED's from the subject, in mm like `move`."""
+    distance, millimetres = np.linalg.norm(place), np.linalg.norm(move)
+    if millimetres < _LEAST_MOVE * distance:
+        return None
+    if millimetres > _LONGEST_MOVE and _degrees(place, place + move) < _LEAST_TURN:
+        # The fit has slid a distant light along its line of sight, which only changes its brightness.
+        return _brightness(led, (distance / np.linalg.norm(place + move)) ** 2 - 1)
+    reason = f"LED {led + 1} seems to have moved by about {millimetres:.0f} mm since calibration"
+    return Finding(reason, f"Fasten it and {_RECALIBRATE}", (led,))
+
+
+def _turn(led: int, degrees: float) -> Finding | None:
+    reason = f"LED {led + 1} seems to have been turned by about {degrees:.0f}° since calibration"
+    return Finding(reason, f"Fasten it and {_RECALIBRATE}", (led,)) if degrees >= _LEAST_TURN else None
+
+
+def _zoom(change: float) -> Finding | None:
+    way = "in" if change > 0 else "out"
+    reason = f"the lens seems to have been zoomed {way} by about {abs(change):.0%} since calibration"
+    advice = f"Tape the zoom and focus rings, and {_RECALIBRATE}"
+    return Finding(reason, advice) if abs(change) >= _LEAST_ZOOM else None
+
+
+def _aim(degrees: float) -> Finding | None:
+    reason = f"the camera seems to have been knocked by about {degrees:.0f}° since calibration"
+    advice = f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}"
+    return Finding(reason, advice) if degrees >= _LEAST_AIM else None
+
+
+def _degrees(a: Floats, b: Floats) -> float:
+    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)))
+
+
+def _order(order: list[int]) -> Finding:
+    count = len(order)
+    misplaced = [frame for frame, led in enumerate(order) if frame != led]
+    steps = set(np.diff(order) % count)
+    if len(misplaced) == 2:
+        how = f"those of {name_leds(misplaced)} seem to be swapped"
+    elif steps == {count - 1}:
+        how = "they seem to be reversed"
+    elif steps == {1}:
+        how = f"they seem to be rotated, starting at LED {order[0] + 1}"
+    else:
+        how = "they seem to be shuffled"
+    return Finding(
+        f"the frames are out of order: {how}",
+        f"They fit the calibration best if they were lit by {name_leds(order)}, in that order. "
+        "Check the numbers in the files' names, or the LEDs' wiring with: rig doctor",
+        tuple(misplaced),
+    )
+
+
+def _intensities(log_gains: Floats) -> Finding | None:
+    changes = np.expm1(log_gains - np.median(log_gains))
+    off = np.flatnonzero(np.abs(changes) >= _LEAST_GAIN).tolist()
+    if not off:
+        return None
+    worst = np.abs(np.log1p(changes)).argmax()
+    return Finding(
+        f"the LEDs' intensities seem to differ from the calibration's, LED {worst + 1}'s most",
+        f"Against the others, {listing(f'LED {led + 1} gives {changes[led]:+.0%}' for led in off)}. "
+        f"Reconstruct with --refine-intensities, or {_RECALIBRATE}",
+        tuple(off),
+    )

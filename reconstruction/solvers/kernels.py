@@ -19,18 +19,22 @@ BAND_PIXELS = 1 << 16
 _FLAGS = {"fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"}, "error_model": "numpy", "nogil": True}
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compile on import for exactly these types, or load what an earlier run compiled."""
+def kernel(signature: str, *, allocates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile on import for exactly these types, or load what an earlier run compiled.
+
+    A kernel that `allocates` no arrays is spared the counting of references, which is slow in inner loops.
+    """
+    flags = {**_FLAGS, "cache": True, "no_cfunc_wrapper": True, "_nrt": allocates}
 
     def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
         try:
-            return numba.njit(signature, cache=True, **_FLAGS)(function)
+            return numba.njit(signature, **flags)(function)
         except RuntimeError as error:
             if "cannot cache" not in str(error):
                 raise
         # Neither the package folder nor the user's cache folder is writable.
         numba.config.CACHE_DIR = _private_temporary_folder()
-        return numba.njit(signature, cache=True, **_FLAGS)(function)
+        return numba.njit(signature, **flags)(function)
 
     return compile_
 

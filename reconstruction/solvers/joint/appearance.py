@@ -3,6 +3,7 @@
 import numpy as np
 
 from reconstruction.model import Floats, Ints, Stack, Surface
+from reconstruction.solvers.joint.descent import Descent
 from reconstruction.solvers.joint.integration import Integrator
 from reconstruction.solvers.joint.level import Estimate, channel_factors
 from reconstruction.solvers.joint.shading import AA, AB, BB, ENERGY, GLOSSY
@@ -75,24 +76,17 @@ def confidence(integrator: Integrator, estimate: Estimate, blocks: Floats, guide
     return out * level.mask
 
 
-def surface(
-    stack: Stack,
-    integrator: Integrator,
-    estimate: Estimate,
-    trust: Ints,
-    blocks: Floats,
-    sure: Floats,
-    length: float,
-) -> Surface:
+def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_unit: float) -> Surface:
     """The result on the stack's grid; `length` is the unit of depth in mm."""
-    level, inner = integrator.level, np.s_[1:-1, 1:-1]
+    level, estimate, inner = descent.level, descent.estimate, np.s_[1:-1, 1:-1]
     factors, shares = channel_factors(stack)
     normals, albedo = (
         np.empty((*stack.mask.shape, 3), np.float32),
         np.empty(stack.images.shape[1:], np.float32),
     )
     mixing = np.ascontiguousarray(factors / factors.mean(), np.float32), shares.astype(np.float32)
-    grids = trust, blocks[GLOSSY], estimate.scaled_normals, normals, albedo
+    grids = descent.trust, descent.blocks[GLOSSY], estimate.scaled_normals, normals, albedo
     in_bands(_split, *level.rows, stack.images, *mixing, *grids, size=level.band_rows)
+    albedo *= albedo_unit
     depth = np.where(stack.mask, np.float32(length) * np.exp(estimate.log_depth[inner]), np.float32(np.nan))
     return Surface(depth, normals, albedo, stack.K, sure[inner])

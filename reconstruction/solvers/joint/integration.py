@@ -10,14 +10,19 @@ import numpy as np
 
 from reconstruction.model import Bools, Floats
 from reconstruction.solvers.joint.level import Estimate, Level
+from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.shading import AA, AB, AZ, BB, BZ, RESPONSE, SLOPE, ZZ
 from reconstruction.solvers.kernels import bands, in_bands, in_threads, inline, kernel
 from reconstruction.solvers.linear.multigrid import Multigrid
 from reconstruction.solvers.linear.stencil import EAST, MASS, SOUTH, SOUTH_EAST, SOUTH_WEST
 
 F = np.float32
-# Variance of an edge's miss, in squared slope: at least, per squared bend, and per fourth power of slope.
-LEAST_VARIANCE, BEND_VARIANCE, GRAZING_VARIANCE = F(1e-5), F(0.1), F(1e-3)
+# Variance of an edge's miss, in squared slope: at least; per squared bend; per fourth power of the slope;
+# and per product of the two, which marks an occluding contour.
+LEAST_VARIANCE, BEND_VARIANCE, GRAZING_VARIANCE, CONTOUR_VARIANCE = F(1e-5), F(1), F(0.01), F(0.1)
+# Variance per squared miss. A surface turns away before it hides another, so jumps run with the slope.
+WITH_SLOPE, AGAINST_SLOPE = F(30), F(1)
+OPEN = 1e12
 TETHER = 0.25  # precision in log depth that holds a part which nothing else places
 LONGEST_STEP = 0.15  # log depth
 
@@ -34,9 +39,11 @@ def _slopes(normals: Floats, view: Floats, row: int, out: Floats) -> None:
         facing[i] = max(-(mx[i] * (F(np.int32(i)) - cx) / fx + my[i] * y + mz[i]) * inverse, F(0.05))
 
 
-@kernel("void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4, f4[:, :, ::1], f4[:, :, ::1])")
+@kernel(
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4, f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
+)
 def _weigh_edges(
-    first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats, tail: float,
+    first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats, credence: float, slack: float, give: float,
     misses: Floats, precisions: Floats,
 ) -> None:  # fmt: skip
     width = mask.shape[1]
@@ -59,8 +66,13 @@ def _weigh_edges(
                 gap = focal * (q_depth[i] - p_depth[i]) - (p_along[i] + q_along[i]) / (
                     p_facing[i] + q_facing[i]
                 )
-                variance = LEAST_VARIANCE + BEND_VARIANCE * ((p - q) * (p - q) + twist * twist)
-                variance += GRAZING_VARIANCE * steep * steep + tail * gap * gap
+                contour = credence * (p - q) * (p - q) * steep
+                doubt = BEND_VARIANCE * ((p - q) * (p - q) + twist * twist) + GRAZING_VARIANCE * steep * steep
+                variance = LEAST_VARIANCE + credence * doubt + CONTOUR_VARIANCE * contour * steep
+                jump = max(abs(gap) - slack / (F(1) + contour), F(0))
+                variance += min(
+                    jump * jump * (WITH_SLOPE if gap * (p + q) > 0 else AGAINST_SLOPE), give * variance
+                )
                 joined = p_in[i] & q_in[i]
                 miss[i], precision[i] = gap if joined else F(0), F(1) / variance if joined else F(0)
 
@@ -164,15 +176,19 @@ def _guide(
 class Integrator:
     """Depth updates on one level, with the buffers that they reuse."""
 
-    def __init__(self, level: Level) -> None:
-        self.level = level
+    def __init__(self, level: Level, model: Model) -> None:
+        self.level, self.model = level, model
         self.misses, self.precisions = level.planes(2), level.planes(2)  # eastward, then southward edges
         self._system = level.planes(6)
 
-    def weigh_edges(self, estimate: Estimate, *, cut: bool = True) -> None:
+    def weigh_edges(self, estimate: Estimate, give: float = OPEN) -> None:
+        """`give` is the most by which a jump may multiply an edge's variance."""
         level = self.level
-        grids = estimate.log_depth, estimate.scaled_normals, float(cut), self.misses, self.precisions
-        in_bands(_weigh_edges, *level.rows, level.mask, level.view, *grids, size=level.band_rows)
+        # Smooth errors of the normals add up across the subject to a miss this large, which is no jump.
+        slack = self.model.misfit * np.sqrt(len(level.pixels))
+        grids = level.mask, level.view, estimate.log_depth, estimate.scaled_normals
+        arguments = *grids, self.model.credence, slack, give, self.misses, self.precisions
+        in_bands(_weigh_edges, *level.rows, *arguments, size=level.band_rows)
 
     def system(self, blocks: Floats, *, cue: bool) -> tuple[Floats, Floats]:
         """Stencil and right-hand side of a step in log depth. Without `cue`, falloff places nothing."""
@@ -185,43 +201,39 @@ class Integrator:
             in_threads(lambda band: _assemble(*band, *arguments), turn)
         return stencil, b
 
-    def step(self, estimate: Estimate, blocks: Floats, *, cue: bool, cut: bool, iterations: int) -> Floats:
-        """Move the depth, let albedo and guide follow, and return the step (H, W)."""
-        level = self.level
-        self.weigh_edges(estimate, cut=cut)
+    def step(self, estimate: Estimate, blocks: Floats, *, cue: bool, give: float, iterations: int) -> float:
+        """Move the depth and let albedo and guide follow. Returns the median step in log depth."""
+        level, depths = self.level, estimate.log_depth.ravel()[self.level.sample]
+        self.weigh_edges(estimate, give)
         stencil, b = self.system(blocks, cue=cue)
-        centre = float(np.median(estimate.log_depth.ravel()[level.sample]))
+        centre = float(np.median(depths))
         if cue:
-            b -= F(4 * TETHER) * (estimate.log_depth - F(centre)) * level.mask
-        step, _ = Multigrid(stencil).solve(b, tolerance=5e-3, iterations=iterations)
+            b -= 4 * TETHER * (estimate.log_depth - centre) * level.mask
+        step, _ = Multigrid(stencil).solve(b, tolerance=1e-2, iterations=iterations)
         if not cue:
-            step -= F(
-                np.median((estimate.log_depth.ravel()[level.sample] + step.ravel()[level.sample])) - centre
-            )
-            step *= level.mask
-        typical = abs(float(np.median(step.ravel()[level.sample])))
+            step -= F(np.median(depths + step.ravel()[level.sample]) - centre) * level.mask
+        typical = float(np.median(np.abs(step.ravel()[level.sample])))
         if typical > LONGEST_STEP:
-            step *= F(LONGEST_STEP / typical)
-        move(estimate, blocks, np.clip(step, -3 * LONGEST_STEP, 3 * LONGEST_STEP, out=step))
+            step *= LONGEST_STEP / typical
+        move(level, estimate, blocks, step)
         self.update_guide(estimate, sharp=False)
-        return step
+        return typical
 
     def update_guide(self, estimate: Estimate, *, sharp: bool) -> None:
         level = self.level
         self.weigh_edges(estimate)
-        grids = (
-            estimate.log_depth,
-            estimate.scaled_normals,
-            self.misses,
-            self.precisions,
-            sharp,
-            estimate.guide,
-        )
-        in_bands(_guide, *level.rows, level.view, *grids, size=level.band_rows)
+        grids = estimate.log_depth, estimate.scaled_normals, self.misses, self.precisions
+        in_bands(_guide, *level.rows, level.view, *grids, sharp, estimate.guide, size=level.band_rows)
 
 
-def move(estimate: Estimate, blocks: Floats, step: Floats | float) -> None:
+def move(level: Level, estimate: Estimate, blocks: Floats, step: Floats | float) -> None:
     """Add to log depth, and change the albedo so that the pixels stay as bright."""
-    estimate.log_depth += step
-    np.clip(estimate.log_depth, -3, 3, out=estimate.log_depth)
-    estimate.scaled_normals *= np.exp(np.clip(blocks[RESPONSE] * step, -2, 2))
+    steps = np.broadcast_to(np.asarray(step, np.float32), level.mask.shape)
+
+    def shift(first: int, last: int) -> None:
+        rows = slice(first, last)
+        limited = np.clip(steps[rows], -3 * LONGEST_STEP, 3 * LONGEST_STEP)
+        np.clip(estimate.log_depth[rows] + limited, -3, 3, out=estimate.log_depth[rows])
+        estimate.scaled_normals[:, rows] *= np.exp(np.clip(blocks[RESPONSE, rows] * limited, -2, 2))
+
+    in_bands(shift, *level.rows, size=level.band_rows)

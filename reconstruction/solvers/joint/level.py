@@ -24,6 +24,7 @@ class Level:
     values: Floats  # (m, H, W) float32 grey, divided by each LED's intensity; about 1 when well lit
     usable: Bools  # (m, H, W)
     saturation: Floats  # (H, W) how much more light a second bounce keeps than it would on grey
+    binning: int = 1  # finest pixels per pixel, each way
 
     @cached_property
     def pixels(self) -> Ints:
@@ -45,7 +46,9 @@ class Level:
     def scale(self) -> Floats:
         """(H, W) the brightness against which a pixel's errors count: its own, raised where it is dark."""
         brightest = np.maximum(self.values.max(axis=0), 0)
-        return np.sqrt(brightest * (brightest + 1) / 2 + np.float32(0.01))
+        # Errors of the model, shot noise and read noise; binning averages the last two away.
+        share = 1 / self.binning
+        return np.sqrt(brightest**2 * (1 - share / 2) + brightest * (share / 2) + 0.01 * share**2)
 
     @cached_property
     def view(self) -> Floats:
@@ -176,7 +179,14 @@ def halve(level: Level) -> Level:
     usable = np.zeros((len(good), *count.shape), bool)
     usable[:, 1:-1, 1:-1] = good[:, :, 1:width:2] & good[:, :, 2 : width + 1 : 2]
     K = _shifted(scale_intrinsics(_shifted(level.K, -1), 0.5), 1)
-    return Level(count > 0, K, means(level.values), usable, means((level.saturation * level.mask)[None])[0])
+    return Level(
+        count > 0,
+        K,
+        means(level.values),
+        usable,
+        means((level.saturation * level.mask)[None])[0],
+        2 * level.binning,
+    )
 
 
 def pyramid(finest: Level) -> list[Level]:

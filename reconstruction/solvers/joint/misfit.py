@@ -8,20 +8,28 @@ so that it no longer matters which of them a pixel uses.
 import cv2
 import numpy as np
 
-from reconstruction.model import Floats
+from reconstruction.model import Bools, Floats
 from reconstruction.solvers.joint.level import Level
-from reconstruction.solvers.joint.shading import Observations
+from reconstruction.solvers.joint.pixels import Observations
 
 SMOOTHNESS = 0.04  # standard deviation of the blur, as a part of the subject's width
 LEAST_NOISE = 0.005
+UNCHECKED = 0.01  # noise and misfit to assume where there are too few LEDs to measure them
 # From a median of residuals to a standard deviation, with the part that each pixel's own fit absorbs.
 NOISE_PER_MEDIAN, MISFIT_PER_MEDIAN = 2.2, 1.9
 
 
-def _telling(seen: Observations) -> Floats:
+def _telling(seen: Observations) -> Bools:
     """(m, n) values that a pixel's three unknowns could not simply have fitted."""
-    trusted = (seen.trust > 0.9) & (seen.incidence > 0)
+    trusted = (seen.trust > 0.9) & (seen.incidence > 0) & (seen.values.max(axis=0) > 0.1)
     return trusted & (trusted.sum(axis=0) > 3)
+
+
+def _spread(errors: Floats, telling: Bools, per_median: float) -> float:
+    chosen = errors[telling]
+    if len(chosen) < 40:
+        return UNCHECKED
+    return per_median * float(np.median(np.abs(chosen[:: len(chosen) // 10_007 + 1])))
 
 
 def smooth_error(level: Level, seen: Observations) -> Floats:
@@ -31,34 +39,28 @@ def smooth_error(level: Level, seen: Observations) -> Floats:
     weights = seen.trust * (seen.incidence > 0) / scale**2
     weights /= 1 + (seen.residuals / (0.2 * scale)) ** 2 + (3 * seen.gloss / scale) ** 2
     sigma = max(SMOOTHNESS * np.sqrt(len(level.pixels)), 1.0)
-    grid = np.zeros((level.mask.size, 2), np.float32)
+    excess, total = level.planes(2)
     error = level.planes(len(predicted))
+
+    def blurred(grid: Floats) -> Floats:
+        return cv2.GaussianBlur(grid, (2 * int(3 * sigma) + 1,) * 2, sigma)
+
     for led, weighted in enumerate(weights * predicted):
-        grid[level.pixels, 0], grid[level.pixels, 1] = (
-            -weighted * seen.residuals[led],
-            weighted * predicted[led],
-        )
-        sums = cv2.GaussianBlur(grid.reshape(*level.mask.shape, 2), (2 * int(3 * sigma) + 1,) * 2, sigma)
-        error[led] = np.clip(sums[..., 0] / (sums[..., 1] + 0.002), -0.5, 1)
-    return error
+        excess[level.mask], total[level.mask] = -weighted * seen.residuals[led], weighted * predicted[led]
+        error[led] = blurred(excess) / (blurred(total) + 0.002)
+    return np.clip(error, -0.5, 1, out=error)
 
 
 def error_sizes(level: Level, seen: Observations, error: Floats) -> tuple[float, float]:
     """Noise and misfit, as `Model` has them. `seen` covers the whole mask."""
-    telling = _telling(seen)
-    smooth = error.reshape(len(error), -1)[:, level.pixels]
-    rough = (seen.residuals + smooth * (seen.values + seen.residuals)) / level.scale.ravel()[level.pixels]
-    return _noise(rough[telling]), MISFIT_PER_MEDIAN * float(
-        np.median(np.abs(smooth[telling]))
-    ) if telling.any() else 0.0
+    telling, smooth = _telling(seen), error[:, level.mask]
+    rough = (seen.residuals + smooth * (seen.values + seen.residuals)) / level.scale[level.mask]
+    return max(LEAST_NOISE, _spread(rough, telling, NOISE_PER_MEDIAN)), _spread(
+        smooth, telling, MISFIT_PER_MEDIAN
+    )
 
 
 def sample_noise(level: Level, seen: Observations) -> float:
     """Noise where little smooth error is left. `seen` covers the level's sample."""
-    return _noise((seen.residuals / level.scale.ravel()[level.sample])[_telling(seen)])
-
-
-def _noise(residuals: Floats) -> float:
-    if not len(residuals):
-        return 2 * LEAST_NOISE
-    return max(LEAST_NOISE, NOISE_PER_MEDIAN * float(np.median(np.abs(residuals))))
+    relative = seen.residuals / level.scale.ravel()[level.sample]
+    return max(LEAST_NOISE, _spread(relative, _telling(seen), NOISE_PER_MEDIAN))

@@ -6,7 +6,7 @@ import numpy as np
 from reconstruction.model import Bools, Floats, Ints
 from reconstruction.solvers.joint.level import Estimate, Level
 from reconstruction.solvers.joint.model import Model
-from reconstruction.solvers.joint.shading import direct_shading
+from reconstruction.solvers.joint.pixels import direct_shading
 from reconstruction.solvers.kernels import in_bands, kernel
 
 DARK, LIT = 0.05, 0.12  # direct shading, relative to a pixel's second brightest, between which trust grows
@@ -39,13 +39,9 @@ def _ramp(shading: Floats, mask: Bools, trust: Ints, first: int) -> None:
 def trusted_values(level: Level, estimate: Estimate, model: Model) -> Ints:
     """(m, H, W) uint8, from 0 to 255."""
     trust = np.full(level.values.shape, 255, np.uint8)
-    depth, packed = np.exp(estimate.log_depth), model.packed(1)
 
     def weigh(first: int, last: int) -> None:
-        shading = np.empty((len(trust), last - first, trust.shape[2]), np.float32)
-        grids = level.values, estimate.bounce, depth, estimate.scaled_normals
-        direct_shading(first, last, level.view, model.lamps, packed, *grids, shading)
-        _ramp(shading, level.mask, trust, first)
+        _ramp(direct_shading(level, estimate, model, first, last), level.mask, trust, first)
 
     in_bands(weigh, *level.rows, size=level.band_rows)
     for plane, usable in zip(trust, level.usable, strict=True):

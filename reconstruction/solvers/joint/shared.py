@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 
 from reconstruction.model import Floats
 from reconstruction.solvers.joint.model import Model
-from reconstruction.solvers.joint.shading import Observations
+from reconstruction.solvers.joint.pixels import Observations
 
 INDEPENDENT_PATCHES = 300  # errors of the model are smooth, so a sample counts as no more pixels than this
 INTENSITY_SPREAD = 0.2  # prior standard deviation of an LED's log intensity
@@ -18,7 +18,8 @@ LONGEST_SHIFT = 0.1  # log depth
 
 def project_out(columns: Floats, seen: Observations) -> Floats:
     """Weighted columns (k, m, n), less what each pixel's normal and albedo could explain."""
-    root = np.sqrt(seen.weights)
+    # A pixel with three values fits any material.
+    root = np.sqrt(seen.weights * ((seen.trust > 0.5).sum(axis=0) > 3))
     columns, basis = columns * root, seen.by_pixel[::-1] * root
     for index, vector in enumerate(basis):
         # The 1 is a weak prior: a direction that the lights do not see explains nothing.
@@ -30,8 +31,9 @@ def project_out(columns: Floats, seen: Observations) -> Floats:
 
 def fit_shared(
     model: Model, seen: Observations, albedo: Floats, *, distance: bool, gains: Floats | None
-) -> float:
-    """Update the model in place and return the step in log depth, which is 0 unless `distance` is free.
+) -> tuple[float, float]:
+    """Update the model in place. Return the step in log depth that goes with it, 0 unless `distance` is
+    free, and the factor by which these unknowns widen the distance's uncertainty.
 
     `albedo` (n,) is the sample's. `gains` (m,), the log of each refined intensity over the calibrated one,
     is updated too; None keeps the intensities.
@@ -56,16 +58,22 @@ def fit_shared(
     # In units of the priors' standard deviations.
     unit = np.array(spread)
     hessian, slope = gram[:-1, :-1] * unit * unit[:, None], gram[:-1, -1] * unit
+    # The depth step, which also heeds integrability, has the say on distance; here it only follows the rest.
+    slope[6] = 0
     start = np.array(now) / unit
     strengths, axes = np.linalg.eigh(hessian)
     strengths = np.maximum(strengths, 0) + 1
     factor = np.sqrt(strengths)[:, None] * axes.T
     target = factor @ start - axes.T @ (slope + start) / np.sqrt(strengths)
-    found = lsq_linear(factor, target, bounds=(lowest / unit, highest / unit), method="bvls").x * unit
+    fit = lsq_linear(factor, target, bounds=(lowest / unit, highest / unit), method="bvls")
+    found = fit.x * unit
     model.gloss, model.bounce, model.room = found[:4], float(found[4]), float(found[5])
     if gains is not None:
         # A common factor belongs to the albedo.
         change = found[7:] - found[7:].mean() - gains
         gains += change
         model.lamps[:, 7] *= np.exp(change)
-    return float(found[6])
+    others = (fit.active_mask == 0) & (np.arange(len(found)) != 6)
+    own = factor[:, 6]
+    unshared = own - factor[:, others] @ np.linalg.lstsq(factor[:, others], own)[0]
+    return float(found[6]), float(np.linalg.norm(own) / np.linalg.norm(unshared))

@@ -12,6 +12,7 @@ from reconstruction.solvers.linear.stencil import Stencil
 from reconstruction.solvers.linear.transfer import coarsen_grid, prolong, restrict
 
 DIRECT_NODES = 150  # a graph this small is inverted
+TWICE = (1, 2, 3)  # graphs, counted from the finest, that are visited twice for each visit of the one above
 
 
 @kernel("f8(f8[::1], f8[::1])")
@@ -58,40 +59,59 @@ class _Direct:
         return b
 
 
+@kernel("f8(f8[::1], f8[::1], f8[::1])")
+def _scale_best(b: Floats, x: Floats, product: Floats) -> float:
+    """Scale x and its product A x to the least error, take that product from b, and return x . A x."""
+    curvature = _dot(x, product)
+    step = _dot(x, b) / curvature if curvature > 0 else 0.0
+    for p in range(len(x)):
+        x[p] *= step
+        product[p] *= step
+        b[p] -= product[p]
+    return curvature * step * step
+
+
+@kernel("void(f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")
+def _add_conjugate(
+    residual: Floats, curvature: float, x: Floats, product: Floats, second: Floats, second_product: Floats
+) -> None:
+    """Add to x the best multiple of what in `second` is conjugate to it."""
+    overlap, own = _dot(second, product), _dot(second, second_product)
+    remaining = own - overlap * overlap / curvature
+    if curvature > 0 and remaining > 1e-12 * abs(own):
+        step = _dot(second, residual) / remaining
+        keep = 1 - step * overlap / curvature
+        for p in range(len(x)):
+            x[p] = keep * x[p] + step * second[p]
+
+
 class _Level:
-    def __init__(self, graph: graphs.Graph, cells: Ints) -> None:
-        self.graph = graph
-        self.inverse = np.empty(len(cells))
-        graphs.inverse_diagonal(*graph, self.inverse)
-        self.labels, coarse, coarse_cells = graphs.coarsen(graph, cells)
+    def __init__(self, graph: graphs.Graph, cells: Ints, depth: int) -> None:
+        self.twice = depth in TWICE
+        inverse = np.empty(len(cells))
+        graphs.inverse_diagonal(*graph, inverse)
+        labels, coarse, coarse_cells = graphs.coarsen(graph, cells)
+        self.operator = *graph, inverse, labels
         self.coarse_size = len(coarse_cells)
-        self.coarse = _solver_for(coarse, coarse_cells)
+        self.coarse = _solver_for(coarse, coarse_cells, depth + 1)
 
     def _cycle(self, b: Floats) -> tuple[Floats, Floats]:
         x, product, coarse_b = np.zeros(len(b)), np.empty(len(b)), np.zeros(self.coarse_size)
-        graphs.descend(*self.graph, self.inverse, self.labels, b, x, coarse_b)
-        graphs.ascend(*self.graph, self.inverse, self.labels, b, x, self.coarse.solve(coarse_b), product)
+        graphs.descend(*self.operator, b, x, coarse_b)
+        graphs.ascend(*self.operator, b, x, self.coarse.solve(coarse_b), product)
         return x, product
 
     def solve(self, b: Floats) -> Floats:
-        """Two steps of conjugate gradients, each preconditioned by a cycle."""
-        first, first_product = self._cycle(b)
-        curvature = _dot(first, first_product)
-        if not curvature > 0:
-            return 0 * first
-        step = _dot(first, b) / curvature
-        residual = b - step * first_product
-        second, second_product = self._cycle(residual)
-        overlap, own = _dot(second, first_product), _dot(second, second_product)
-        remaining = own - overlap**2 / curvature
-        if not remaining > 1e-12 * abs(own):
-            return step * first
-        second_step = _dot(second, residual) / remaining
-        return (step - second_step * overlap / curvature) * first + second_step * second
+        """One or two steps of conjugate gradients, each preconditioned by a cycle. `b` is overwritten."""
+        x, product = self._cycle(b)
+        curvature = _scale_best(b, x, product)
+        if self.twice:
+            _add_conjugate(b, curvature, x, product, *self._cycle(b))
+        return x
 
 
-def _solver_for(graph: graphs.Graph, cells: Ints) -> _Direct | _Level:
-    return _Direct(graph) if len(cells) <= DIRECT_NODES else _Level(graph, cells)
+def _solver_for(graph: graphs.Graph, cells: Ints, depth: int = 0) -> _Direct | _Level:
+    return _Direct(graph) if len(cells) <= DIRECT_NODES else _Level(graph, cells, depth)
 
 
 @kernel("UniTuple(f8, 2)(i8, i8, f4[::1], f4[::1], f4[::1], f4[::1], f4[::1])")

@@ -22,7 +22,7 @@ def _around(plane: Floats, first: int, last: int, step: int) -> tuple[Floats, Fl
     return plane[first + step : last + step], plane[first - step : last - step]
 
 
-@kernel("f8(i8, i8, f4[:, ::1], i8, f4[::1], f4[::1])")
+@kernel("f8(i8, i8, f4[:, ::1], i8, f4[::1], f4[::1])", allocates=False)
 def _product(first: int, last: int, stencil: Floats, width: int, x: Floats, out: Floats) -> float:
     mass, here, result = stencil[MASS, first:last], x[first:last], out[first:last]
     xe, xw = _around(x, first, last, 1)

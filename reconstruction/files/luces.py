@@ -47,7 +47,7 @@ def read_luces(path: Path, width: int, height: int) -> tuple[Calibration, float 
 def _rows(path: Path) -> list[Row]:
     """Lines before the first that starts with a number are the header."""
     rows: list[Row] = []
-    for line, text in enumerate(read_text(path).split("\n"), start=1):
+    for line, text in enumerate(read_text(path, errors="replace").split("\n"), start=1):
         # A bare comma might be a decimal one, so only a comma before a space separates.
         words = re.sub(r",\s", " ", text.partition("#")[0]).split()
         if not words or (not rows and not re.match(r"[+-]?\.?[0-9]", words[0])):

@@ -70,7 +70,9 @@ def find_file(folder: Path, name: str) -> Path | None:
 
 def check_version(path: Path, version: object) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise InputError(f"{path} has format_version {version!r:.40}.", "It should be a number from 1 up.")
+        raise InputError(
+            f"{path} has format_version {version!r:.40}.", "It should be a number from 1 up, unquoted."
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version}, and this program reads up to {FORMAT_VERSION}.",

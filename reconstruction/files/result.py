@@ -24,7 +24,7 @@ _ARRAYS = ("format_version", "depth", "normals", "albedo", "confidence", "K")
 
 class Seconds(BaseModel):
     solve: float  # from the corrected stack in memory to depth, normals and albedo
-    load: float | None = None  # decoding and correction
+    load: float | None = None  # decoding, correction and loading the solver
 
 
 class Report(BaseModel):

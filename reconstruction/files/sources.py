@@ -4,15 +4,19 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from reconstruction.correction.grids import bin_camera, binning_factor
 from reconstruction.errors import InputError
 from reconstruction.files import luces, near_ps
 from reconstruction.files.calibration import CALIBRATION_FILE, read_calibration, read_quality
 from reconstruction.files.frames import Frames, find_frames
-from reconstruction.files.manifest import MANIFEST_FILE, read_manifest, verified_frames
+from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER, read_manifest, verified_frames
 from reconstruction.files.photographs import Header, read_header
 from reconstruction.files.reading import MAX_STACK_PIXELS, find_file, folded
 from reconstruction.model import Calibration, Camera
+
+_SMALLEST_RIG = 2.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +48,12 @@ class Source:
 def open_source(folder: Path, calibration: Path | None = None) -> Source:
     """A capture, near_ps, LUCES or plain folder. `calibration` takes the place of the folder's own."""
     manifest = read_manifest(folder) if find_file(folder, MANIFEST_FILE) else None
+    if manifest is None:
+        _check_no_part_of_capture(folder)
     frames = verified_frames(folder, manifest) if manifest else find_frames(folder)
     header = _common_header([*frames.lit, *filter(None, [frames.dark])])
     rig = _read_rig(calibration or _own_calibration(folder, is_capture=manifest is not None), header)
+    _check_millimetres(rig)
     _check_count(folder, frames, rig)
     camera, binning = _common_grid(frames.lit[0], header, rig)
     if len(frames.lit) * camera.width * camera.height > MAX_STACK_PIXELS:
@@ -64,6 +71,21 @@ def open_source(folder: Path, calibration: Path | None = None) -> Source:
     return Source(
         folder, frames, header, rig, camera, binning, warnings, manifest.settings if manifest else {}
     )
+
+
+def _check_no_part_of_capture(folder: Path) -> None:
+    """Only the manifest knows which of a capture's frames is which."""
+    parent = folder.resolve().parent
+    if folder.resolve().name == RAW_FOLDER and find_file(parent, MANIFEST_FILE):
+        raise InputError(f"{folder} is only a part of a capture.", f"Give the capture folder, {parent}.")
+
+
+def _check_millimetres(rig: Rig) -> None:
+    if (extent := np.ptp(rig.calibration.leds.positions, axis=0).max()) < _SMALLEST_RIG:
+        raise InputError(
+            f"{rig.path} puts all LEDs within {extent:.2g} mm of each other.",
+            "Give their positions in millimetres, not metres.",
+        )
 
 
 def _common_header(paths: list[Path]) -> Header:

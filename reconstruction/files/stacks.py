@@ -8,12 +8,14 @@ import numpy as np
 from reconstruction.correction.exposure import compensate
 from reconstruction.correction.grids import bin_flags, binning_factor
 from reconstruction.correction.lens import LensCorrection
-from reconstruction.correction.mask import find_subject
+from reconstruction.correction.mask import Subject, find_subject
+from reconstruction.correction.motion import compensate_motion
+from reconstruction.correction.pedestal import find_pedestal
 from reconstruction.errors import InputError
 from reconstruction.files.bursts import Burst, read_burst
 from reconstruction.files.photographs import read_header, read_mask
 from reconstruction.files.sources import Source, open_source
-from reconstruction.model import Bools, Stack
+from reconstruction.model import Bools, Floats, Stack, cos4_falloff
 from reconstruction.progress import Progress, silent
 
 MIN_MASK_PIXELS = 16
@@ -44,17 +46,19 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
 
     if mask is None:
         progress("Finding the subject", 0.0)
-        subject = find_subject(burst.images, ambient_removed=source.frames.dark is not None)
-        mask = subject.mask & lens.seen
-        if np.count_nonzero(mask) < MIN_MASK_PIXELS:
-            raise InputError(
-                f"The automatic mask of {source.folder} is empty: nothing in the frames is lit by the LEDs.",
-                "Check the lens cap, the LEDs and the exposure, or give a mask with --mask.",
-            )
+        subject = _found_subject(burst.images, source, lens)
+        mask = subject.mask
         warnings += subject.warnings
+    elif _is_inverted(mask, burst.images):
+        raise InputError(
+            f"The mask {mask_file} covers the dark background and not the lit subject.",
+            "Invert it, so that the subject is white.",
+        )
     origin = f"read from {mask_file.name}" if mask_file else "found automatically"
-    corrections.append(f"The mask was {origin}; it has {np.count_nonzero(mask):,} pixels.")
-    if not any("ambient" in warning.lower() for warning in warnings):  # the capture may have said so
+    corrections.append(f"The mask was {origin}.")
+    if source.frames.dark is None:
+        corrections.append(_subtract_pedestal(burst, mask, source))
+    if not any("ambient light" in warning.lower() for warning in warnings):  # the capture may have said so
         warnings += _ambient_warnings(source, burst, mask)
 
     calibration = source.rig.calibration
@@ -70,7 +74,21 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
         tuple(dict.fromkeys(warnings + exposure.warnings)),
         source.rig.distance_hint,
     )
-    return stack
+    aligned = compensate_motion(stack, progress=progress)
+    if mask_file is None and aligned.images is not stack.images:  # the movement smeared the first outline
+        return replace(aligned, mask=_found_subject(aligned.images, source, lens).mask)
+    return aligned
+
+
+def _found_subject(images: Floats, source: Source, lens: LensCorrection) -> Subject:
+    subject = find_subject(images, ambient_removed=source.frames.dark is not None)
+    mask = subject.mask & lens.seen
+    if np.count_nonzero(mask) < MIN_MASK_PIXELS:
+        raise InputError(
+            f"The automatic mask of {source.folder} is empty: nothing in the frames is lit by the LEDs.",
+            "Check the lens cap, the LEDs and the exposure, or give a mask with --mask.",
+        )
+    return replace(subject, mask=mask)
 
 
 def _given_mask(path: Path, source: Source, lens: LensCorrection) -> Bools:
@@ -94,6 +112,15 @@ def _given_mask(path: Path, source: Source, lens: LensCorrection) -> Bools:
     return mask
 
 
+def _is_inverted(mask: Bools, images: Floats) -> bool:
+    border = np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]])
+    inside = mask[::4, ::4]
+    if border.mean() < 0.5 or inside.all() or not inside.any():
+        return False
+    brightness = np.abs(images[:, ::4, ::4].mean(axis=(0, 3)))
+    return bool(brightness[inside].mean() < 0.2 * brightness[~inside].mean())
+
+
 def _steps(source: Source, lens: LensCorrection) -> list[str]:
     decoding = {
         "RAW": "RAW values were scaled by the files' black and white levels and binned 2x2 to camera RGB.",
@@ -106,16 +133,24 @@ def _steps(source: Source, lens: LensCorrection) -> list[str]:
         )
     if source.camera.width != source.rig.calibration.camera.width:
         steps.append("The calibration was scaled to the frames' lower resolution.")
-    dark = source.frames.dark
-    steps.append(
-        f"The dark frame {dark.name} was subtracted."
-        if dark
-        else "There is no dark frame, so ambient light was not subtracted."
-    )
+    if dark := source.frames.dark:
+        steps.append(f"The dark frame {dark.name} was subtracted.")
     if lens.largest_shift:
         steps.append(f"Lens distortion of up to {lens.largest_shift:.1f} pixels was removed.")
     steps.append("The lens's cos⁴ falloff was divided out.")
     return steps
+
+
+def _subtract_pedestal(burst: Burst, mask: Bools, source: Source) -> str:
+    falloff = cos4_falloff(source.camera.K, mask.shape)
+    pedestal = find_pedestal(burst.images, mask, falloff)
+    if pedestal is None:
+        return "There is no dark frame, so ambient light was not subtracted."
+    burst.images -= pedestal / falloff[..., None]
+    return (
+        f"There is no dark frame, so the background's even level, {pedestal.mean():.2%} of full scale, "
+        "was subtracted instead."
+    )
 
 
 def _ambient_warnings(source: Source, burst: Burst, mask: Bools) -> list[str]:

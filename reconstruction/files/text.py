@@ -24,12 +24,15 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and with plain newlines."""
+def read_text(path: Path, *, errors: str = "strict") -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and with plain newlines.
+
+    `errors="replace"` suits a file whose words do not matter.
+    """
     content = read_bytes(path, limit=MAX_TEXT_BYTES)
     encoding = _encoding(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = _plain_newlines(content[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise InputError(
@@ -90,6 +93,8 @@ def read_json(path: Path, model: type[Model], remedy: str) -> Model:
         return values
 
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty.", remedy)
     try:
         content = json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:

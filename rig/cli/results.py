@@ -1,5 +1,6 @@
 """What `rig scan` and `rig reconstruct` say about a result, and how they show it."""
 
+import functools
 import os
 import shlex
 from pathlib import Path
@@ -12,10 +13,11 @@ from rig.pipeline.steps import reconstruct
 
 
 def reconstruct_and_tell(folder: Path, out: Path, request: Request) -> result.Report:
+    warn_once = functools.cache(terminal.warn)
     with terminal.showing_progress() as progress:
-        report = reconstruct(folder, out, request, progress)
+        report = reconstruct(folder, out, request, progress, warn_once)
     for warning in report.warnings:
-        terminal.warn(warning)
+        warn_once(warning)
     terminal.say(report.verdict or "")
     terminal.say(
         f"Solved {report.pixels:,} pixels with {report.solver} in {report.seconds.solve:.1f} s; "

@@ -5,25 +5,26 @@ from pathlib import Path
 
 from reconstruction.errors import InputError, OutputError
 from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER
-from reconstruction.files.reading import find_file, folded
+from reconstruction.files.reading import find_file, folded, visible_files
 from rig.capture.folder import RESULT_FOLDER
 
 
-def destinations(inputs: list[Path], out: Path | None) -> dict[Path, Path]:
-    """One input goes to `out`, several each to a folder in it. With no `out`, a capture keeps its own."""
+def destinations(inputs: list[Path], out: Path | None) -> dict[Path, Path | None]:
+    """One input goes to `out`, and several each to a folder in it. An input given twice counts once."""
     unique = list({path.resolve(): path for path in inputs}.values())
-    if out is None:
-        for path in unique:
-            # A path that is no folder at all fails later, by itself, and lets the others carry on.
-            if path.is_dir() and not find_file(path, MANIFEST_FILE):
-                raise InputError(
-                    f"{path} is not a capture folder, so it has no place for its result.",
-                    "Name a folder with --out.",
-                )
-        return {path: path / RESULT_FOLDER for path in unique}
-    if len(inputs) == 1:
-        return {unique[0]: out}
+    if out is None or len(inputs) == 1:
+        return dict.fromkeys(unique, out)
     return {path: out / name for path, name in zip(unique, _distinct_names(unique), strict=True)}
+
+
+def own_result_folder(folder: Path) -> Path:
+    """Where a capture keeps its result. Other inputs are not ours to write into."""
+    if not any(folded(path.name) == MANIFEST_FILE for path in visible_files(folder)):
+        raise InputError(
+            f"{folder} has no {MANIFEST_FILE}, so it is not a capture with a place for its result.",
+            "Name a folder with --out.",
+        )
+    return folder / RESULT_FOLDER
 
 
 def _distinct_names(paths: list[Path]) -> list[str]:

@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from reconstruction.correction.exposure import describe
-from reconstruction.diagnosis import Diagnosis, diagnose
+from reconstruction.diagnosis import Diagnosis, check_stack, diagnose
 from reconstruction.files import atomic, result
 from reconstruction.files.destination import check_writable, staging
 from reconstruction.files.exports import export
@@ -18,21 +18,33 @@ from reconstruction.files.stacks import load_source
 from reconstruction.model import Solution, Stack
 from reconstruction.progress import Progress, silent
 from reconstruction.report import scan_page
-from reconstruction.solvers import solve
+from reconstruction.solvers import registry, solve
 from rig.pipeline.destinations import check_outside_capture
 from rig.pipeline.request import Request
 
 _SURFACE_BYTES_PER_PIXEL = 32
 
 
-def reconstruct(folder: Path, out: Path, request: Request, progress: Progress = silent) -> result.Report:
-    """Write result.npz, mesh.ply, report.json and report.html into `out`: all of them or none."""
+def reconstruct(
+    folder: Path,
+    out: Path,
+    request: Request,
+    progress: Progress = silent,
+    warn: Callable[[str], None] | None = None,
+) -> result.Report:
+    """Write result.npz, mesh.ply, report.json and report.html into `out`: all of them or none.
+
+    `warn` hears of faults in the photographs before the solve, which may be long or may fail because of them.
+    """
     start = time.perf_counter()
     source = open_source(folder, request.calibration)
     check_outside_capture(out)
     check_writable(out, needed_bytes=_SURFACE_BYTES_PER_PIXEL * source.camera.width * source.camera.height)
-    stack = load_source(source, request.mask, progress)
+    stack = _load_with_solver(source, request, progress)
     load_seconds = time.perf_counter() - start
+    if warn:
+        for warning in (*stack.warnings, *check_stack(stack)):
+            warn(warning)
 
     solution = solve(
         stack,
@@ -55,6 +67,19 @@ def reconstruct(folder: Path, out: Path, request: Request, progress: Progress = 
         result.write_report(scratch / result.REPORT_FILE, report)
         saving.result()
     return report
+
+
+def _load_with_solver(source: Source, request: Request, progress: Progress) -> Stack:
+    """Decoders release the interpreter, so the solver's kernels can be loaded meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        loading = pool.submit(load_source, source, request.mask, progress)
+
+        def announce_compiling(step: str, done: float) -> None:
+            loading.result()  # a bad frame is reported before the long wait, not after it
+            progress(step, done)
+
+        registry.load(request.solver, announce_compiling)
+        return loading.result()
 
 
 def _save_surface(folder: Path, solution: Solution) -> None:

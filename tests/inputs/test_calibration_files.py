@@ -41,6 +41,12 @@ def test_a_legacy_code_page_is_not_guessed(tmp_path):
         read_calibration(tmp_path / "c.json")
 
 
+def test_the_code_page_of_a_luces_header_does_not_matter(tmp_path):
+    path = samples.write_led_params(tmp_path / "led_params.txt")
+    path.write_bytes(path.read_text().replace("Parameters", "Paramètres").encode("cp1252"))
+    assert_sample_rig(read_luces(path, WIDTH, HEIGHT)[0])
+
+
 def test_written_and_read_back(tmp_path):
     content = samples.calibration([-0.1], exposure={"iso": 100, "shutter_seconds": 0.01, "f_number": 8})
     content["leds"][0]["direction"] = (7 * DIRECTIONS[0]).tolist()
@@ -79,7 +85,7 @@ def test_a_malformed_calibration_names_file_and_key(tmp_path, spoil, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "not valid JSON at line 1"),
+        ("", "is empty"),
         ('{\n"camera": {,}}', "not valid JSON at line 2"),
         ("[]", "should hold keys and values"),
         ('{"leds": [], "leds": []}', "the key 'leds' twice"),

@@ -77,6 +77,11 @@ def test_a_bad_manifest(capture, change, message):
         load_stack(capture)
 
 
+def test_the_raw_folder_alone_points_to_its_capture(capture):
+    with pytest.raises(InputError, match="only a part of a capture"):
+        load_stack(capture / "raw", calibration=capture / "calibration.json")
+
+
 def test_nothing_is_overwritten(capture):
     before = {path: path.read_bytes() for path in capture.rglob("*") if path.is_file()}
     for taken in (capture, capture / "raw", capture / "capture.json"):

@@ -59,7 +59,14 @@ def test_warnings_reach_the_terminal_and_the_report(rig, folder, tmp_path):
     samples.write_json(folder / "calibration.json", samples.calibration(quality={"verdict": "doubtful"}))
     status, _, complained = rig("reconstruct", folder, "--out", tmp_path / "out")
     [warning] = json.loads((tmp_path / "out" / "report.json").read_text("utf-8"))["warnings"]
-    assert status == 0 and "doubtful" in warning and warning in complained
+    assert status == 0 and "doubtful" in warning and complained.count(warning) == 1
+
+
+def test_frames_that_barely_differ_are_explained_before_solving(rig, folder, tmp_path, monkeypatch):
+    samples.write_frames(folder, samples.FRAMES / 50 + 0.5)
+    samples.write_picture(folder / "mask.png", samples.levels(1.0 * samples.MASK))
+    monkeypatch.setattr(steps, "solve", fail(KeyboardInterrupt()))
+    assert "barely differ" in rig("reconstruct", folder, "--out", tmp_path / "out")[2]
 
 
 def test_many_inputs_carry_on_past_a_bad_one(rig, folder, tmp_path):

@@ -7,7 +7,10 @@ from scipy.io import savemat
 
 from reconstruction.errors import InputError
 from reconstruction.files import sources
+from reconstruction.files.calibration import write_calibration
 from reconstruction.files.stacks import load_stack
+from reconstruction.model import Calibration, Camera
+from rig.simulation.scene import Studio
 from tests.inputs import samples
 from tests.inputs.samples import FRAMES, IDEAL, INTENSITIES, MASK, K, levels, write_frames, write_picture
 
@@ -42,6 +45,19 @@ def test_ambient_light_and_falloff_are_removed(folder):
     assert_ideal(stack)
     assert not stack.warnings
     assert said(stack.corrections, "ambient.png was subtracted") and said(stack.corrections, "cos⁴")
+
+
+def test_with_no_dark_frame_an_even_offset_is_read_off_the_background(folder):
+    write_frames(folder, FRAMES + np.array([0.01, 0.02, 0.015]))
+    stack = load_stack(folder)
+    assert_ideal(stack)
+    assert said(stack.corrections, "1.50% of full scale")
+
+
+@pytest.mark.parametrize("per_led", [[1, 1, 1, 1, 1], [1, 2, 1, 3, 2]], ids=["steady", "lit by the LEDs"])
+def test_light_on_the_background_alone_is_not_subtracted(folder, per_led):
+    write_frames(folder, FRAMES + np.multiply.outer(per_led, 0.01 * ~MASK)[..., None])
+    assert_ideal(load_stack(folder))
 
 
 def test_strong_ambient_light_is_warned_of(folder):
@@ -86,6 +102,18 @@ def test_frames_at_half_the_resolution(folder):
     content["camera"].update(width=192, height=144, K=[[400, 0, 94.5], [0, 400, 73.5], [0, 0, 1]])
     samples.write_json(folder / "calibration.json", content)
     assert_ideal(load_stack(folder))
+
+
+def test_a_drifting_subject_is_aligned_and_outlined_where_it_began(tmp_path):
+    drifts = np.linspace([0, 0], [3, -2], 8)
+    moving = Studio(sensor=(864, 576)).stack([tuple(drift) for drift in drifts])
+    height, width = moving.mask.shape
+    write_calibration(
+        tmp_path / "calibration.json", Calibration(Camera(width, height, moving.K), moving.leds)
+    )
+    stack = load_stack(write_frames(tmp_path, moving.images))
+    assert said(stack.corrections, "subject moved")
+    assert np.count_nonzero(stack.mask != moving.mask) < 0.015 * moving.mask.sum()
 
 
 def test_near_ps_layout(tmp_path):
@@ -169,6 +197,7 @@ BAD_INPUTS = {
         (f / "led_4.png").rename(f / "led_4.jpg"), levels(FRAMES[3], np.uint8)
     ),
     r"mask\.png is empty": lambda f: write_picture(f / "mask.png", levels(0.0 * MASK)),
+    r"mask\.png covers the dark background": lambda f: write_picture(f / "mask.png", levels(1.0 * ~MASK)),
     r"mask\.png has 72x96 pixels": lambda f: write_picture(f / "mask.png", levels(1.0 * MASK.T)),
     r"automatic mask of .*frames is empty": lambda f: write_frames(f, 0 * FRAMES),
     r"frames has no calibration\.json.*--calibration": lambda f: (f / "calibration.json").unlink(),
@@ -179,6 +208,15 @@ BAD_INPUTS = {
 def test_bad_input_names_the_file_and_the_cause(folder, message):
     BAD_INPUTS[message](folder)
     with pytest.raises(InputError, match=message):
+        load_stack(folder)
+
+
+def test_a_calibration_in_metres_is_refused(folder):
+    content = samples.calibration()
+    for led in content["leds"]:
+        led["position"] = [value / 1000 for value in led["position"]]
+    samples.write_json(folder / "calibration.json", content)
+    with pytest.raises(InputError, match="millimetres, not metres"):
         load_stack(folder)
 
 

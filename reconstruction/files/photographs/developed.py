@@ -119,7 +119,8 @@ def _levels(path: Path, content: bytes, header: Header) -> tuple[Levels, float]:
             picture = JpegImagePlugin.JpegImageFile(io.BytesIO(content))
             levels = np.asarray(picture if picture.mode in ("L", "RGB") else picture.convert("RGB"))
         elif kind == "PNG":  # Pillow would cut 16-bit RGB to 8 bits
-            PngImagePlugin.PngImageFile(io.BytesIO(content)).verify()
+            if content.rfind(b"IEND") < 0:  # or libpng would print a complaint of its own
+                raise damaged(path, kind)
             levels = _decode_with_opencv(content)
             if content[25] == 4:  # the colour type of grey with alpha, which OpenCV expands
                 levels = levels[..., 2:]

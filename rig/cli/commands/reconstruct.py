@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Compute a 3D model from stored photographs."""
     from rig.cli import results
-    from rig.pipeline.destinations import destinations
+    from rig.pipeline.destinations import destinations, own_result_folder
     from rig.pipeline.request import Request
 
     request = Request(solver, calibration, mask, distance, gray, refine_intensities, estimator)
@@ -48,18 +48,21 @@ def command(
         _reconstruct_many(jobs, request, view=view)
         return
     [(folder, destination)] = jobs.items()
+    destination = destination or own_result_folder(folder)
     results.reconstruct_and_tell(folder, destination, request)
     results.view(destination, now=view)
 
 
-def _reconstruct_many(jobs: dict[Path, Path], request: "Request", *, view: bool) -> None:
+def _reconstruct_many(jobs: dict[Path, Path | None], request: "Request", *, view: bool) -> None:
     """Carry on past a bad input, and end with a line for each."""
     from rig.cli import results
+    from rig.pipeline.destinations import own_result_folder
 
     lines, done, failed = [], [], []
-    for number, (folder, destination) in enumerate(jobs.items(), start=1):
+    for number, (folder, out) in enumerate(jobs.items(), start=1):
         terminal.say(f"[{number}/{len(jobs)}] {folder}")
         try:
+            destination = out or own_result_folder(folder)
             report = results.reconstruct_and_tell(folder, destination, request)
         except Exception as error:
             failure = error if isinstance(error, ScannerError) else _unexpected(folder, error)

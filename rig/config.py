@@ -25,19 +25,19 @@ class _Section(BaseModel):
 
 
 class LedSettings(_Section):
-    count: int = Field(8, ge=MIN_LEDS, le=MAX_LEDS)
+    count: int = Field(default=8, ge=MIN_LEDS, le=MAX_LEDS)
     port: Name = "auto"
-    settle_ms: int = Field(250, ge=0, le=2000)
-    debounce_ms: int = Field(5, ge=1, le=50)
-    max_on_seconds: float = Field(5.0, ge=1, le=10)
+    settle_ms: int = Field(default=250, ge=0, le=2000)
+    debounce_ms: int = Field(default=5, ge=1, le=50)
+    max_on_seconds: float = Field(default=5.0, ge=1, le=10)
 
 
 class CameraSettings(_Section):
     port: Name = "auto"
     model: Name = "auto"
-    iso: int | None = Field(None, ge=25, le=409600)
+    iso: int | None = Field(default=None, ge=25, le=409600)
     shutter: float | None = None  # seconds
-    aperture: float | None = Field(None, ge=0.7, le=128)
+    aperture: float | None = Field(default=None, ge=0.7, le=128)
     delete_from_card: bool = False
 
     @field_validator("shutter", mode="before")
@@ -53,7 +53,7 @@ class CameraSettings(_Section):
 
 class CaptureSettings(_Section):
     mode: Literal["burst", "step"] = "burst"
-    attempts: int = Field(3, ge=1, le=10)
+    attempts: int = Field(default=3, ge=1, le=10)
     auto_exposure: bool = False
     check_pictures: bool = True
 

@@ -1,13 +1,15 @@
 """The rig as a whole: from two devices to verified frames in a capture folder."""
 
+import shlex
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 from reconstruction.errors import InputError, OutputError
+from reconstruction.files.calibration import read_calibration
 from reconstruction.files.frames import Frames
-from reconstruction.model import Exposure
+from reconstruction.model import Calibration, Exposure
 from reconstruction.progress import Progress, silent
 from rig.capture import exposure as metering
 from rig.capture.download import clear_card, download, plan_frames, set_aside
@@ -32,6 +34,23 @@ FRAME_BYTES = 30_000_000
 _TEST_SHOTS = 4
 # After a broken attempt, its last files may still be on their way to the card.
 _QUIET_AFTER_FAILURE = 2.0
+
+
+def calibration_in_force(config: RigConfig) -> Calibration:
+    path = Path(config.calibration)
+    if not path.exists():
+        raise InputError(
+            f"The rig is not calibrated: {path} does not exist.",
+            f"Run: rig calibrate --out {shlex.quote(str(path))}. To shoot now and reconstruct later, use "
+            "`rig capture`; to try the scanner without a rig, add --sim.",
+        )
+    calibration = read_calibration(path)
+    if len(calibration.leds) != config.leds.count:
+        raise InputError(
+            f"{path} describes {len(calibration.leds)} LEDs, but the rig is set to {config.leds.count}.",
+            "Correct count under [leds] in rig.toml, or calibrate again.",
+        )
+    return calibration
 
 
 def apply_exposure(camera: CanonCamera, config: RigConfig, calibrated: Exposure | None) -> Exposure:
@@ -172,10 +191,7 @@ def complete(
             write_manifest(folder, manifest)
             raise
     if manifest.exposure and all(frame.samples.shape == dark.samples.shape for frame in lit):
-        exposure, brightness = manifest.exposure.to_model(), metering.measure(lit, dark)
-        manifest.warnings += metering.exposure_warnings(
-            brightness, exposure, _improved(camera, exposure, brightness)
-        )
+        manifest.warnings += warnings_about(camera, manifest.exposure.to_model(), lit, dark)
     manifest.status = "complete"
     write_manifest(folder, manifest)
     if config.camera.delete_from_card:
@@ -205,6 +221,11 @@ def resume(folder: Path, config: RigConfig, connections: Connections, progress: 
         complete(camera, config, folder, manifest, True, progress)
     finally:
         camera.close()
+
+
+def warnings_about(camera: CanonCamera, exposure: Exposure, lit: list[Glance], dark: Glance) -> list[str]:
+    brightness = metering.measure(lit, dark)
+    return metering.exposure_warnings(brightness, exposure, _improved(camera, exposure, brightness))
 
 
 def _improved(camera: CanonCamera, exposure: Exposure, brightness: metering.Brightness) -> Exposure:

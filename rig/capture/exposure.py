@@ -88,7 +88,7 @@ def exposure_warnings(brightness: Brightness, exposure: Exposure, better: Exposu
         )
     if brightness.ambient > _AMBIENT_ABOVE:
         warnings.append(
-            f"Strong ambient light: the room lights the subject {brightness.ambient:.0%} as much as an LED does. "
+            f"Strong ambient light: on the subject it is {brightness.ambient:.0%} of an LED's light. "
             "Turn off the room lights or draw the blinds; no camera setting helps."
         )
     return warnings

@@ -10,6 +10,7 @@ from reconstruction.model import Bools, Floats, Photograph
 from rig.capture.shooting import Mismatch
 
 _BLOCKS_ACROSS = 48
+_SMALLEST_BLOCK = 6
 _SAMPLES_ACROSS = 400
 
 # Shares of the light that a typical LED adds.
@@ -32,7 +33,7 @@ class Glance:
 
 def glance(photograph: Photograph) -> Glance:
     pixels = photograph.pixels
-    side = max(1, min(max(pixels.shape[:2]) // _BLOCKS_ACROSS, *pixels.shape[:2]))
+    side = min(max(max(pixels.shape[:2]) // _BLOCKS_ACROSS, _SMALLEST_BLOCK), *pixels.shape[:2])
     rows, columns = pixels.shape[0] // side, pixels.shape[1] // side
     strips = pixels[: rows * side, : columns * side].reshape(rows, side, columns, -1).mean(axis=1)
     step = max(1, max(pixels.shape[:2]) // _SAMPLES_ACROSS)
@@ -79,12 +80,22 @@ def _check_each_led_adds_light(added: Floats, noise: float) -> None:
         )
     dead = np.flatnonzero(gained < max(_DEAD_BELOW * typical, noise)) + 1
     if len(dead):
-        names = " and ".join(f"LED {led}" for led in dead)
-        raise Mismatch(
-            f"{names} added no light: {'its frame looks' if len(dead) == 1 else 'their frames look'} like the "
-            "dark frame.",
-            "Check that it is wired, aimed at the subject and not stuck on; `rig doctor` tries each LED.",
-        )
+        raise _dead(dead.tolist())
+
+
+def check_led_adds_light(led: int, frame: Glance, dark: Glance) -> float:
+    """One LED by itself. Returns what it adds to the parts of the picture that it lights best."""
+    added = frame.blocks - dark.blocks
+    if np.maximum(added, 0).mean() <= 2 * _noise(dark):
+        raise _dead([led])
+    return float(np.quantile(added, 0.99))
+
+
+def _dead(leds: Sequence[int]) -> Mismatch:
+    return Mismatch(
+        f"{' and '.join(f'LED {led}' for led in leds)} added no light beyond the dark frame's.",
+        "Check the LED's wiring and driver, that it points at the subject, and that it is not stuck on.",
+    )
 
 
 def _check_frames_differ(added: Floats) -> None:

@@ -8,11 +8,10 @@ from typing import overload
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files import atomic
-from reconstruction.files.calibration import read_calibration, write_calibration
+from reconstruction.files.calibration import write_calibration
 from reconstruction.files.result import write_surface
-from reconstruction.model import Calibration
 from reconstruction.progress import Progress, silent
-from rig.capture.controller import Rig
+from rig.capture.controller import Rig, calibration_in_force
 from rig.capture.folder import (
     CALIBRATION_FILE,
     MANIFEST_FILE,
@@ -80,7 +79,7 @@ def capture(
                 f"The capture has no calibration. {error.cause} Reconstruct it with --calibration."
             )
 
-    with _new_capture_folder(out) as folder:
+    with _new_capture_folder(out, has_card=not sim) as folder:
         if in_force:
             atomic.write_bytes(folder / CALIBRATION_FILE, Path(settings.calibration).read_bytes())
         if sim:
@@ -109,30 +108,13 @@ def capture(
     return folder
 
 
-def calibration_in_force(config: RigConfig) -> Calibration:
-    path = Path(config.calibration)
-    if not path.exists():
-        raise InputError(
-            f"The rig is not calibrated: {path} does not exist.",
-            f"Run: rig calibrate --out {shlex.quote(str(path))}. To shoot now and reconstruct later, use "
-            "`rig capture`; to try the scanner without a rig, add --sim.",
-        )
-    calibration = read_calibration(path)
-    if len(calibration.leds) != config.leds.count:
-        raise InputError(
-            f"{path} describes {len(calibration.leds)} LEDs, but the rig is set to {config.leds.count}.",
-            "Correct count under [leds] in rig.toml, or calibrate again.",
-        )
-    return calibration
-
-
 def _settings(config: Path | None, *, sim: bool) -> RigConfig:
     """A rig.toml that merely lies in the current folder describes the real rig, not the simulated one."""
     return RigConfig() if sim and config is None else load_config(config)
 
 
 @contextmanager
-def _new_capture_folder(out: Path | None) -> Iterator[Path]:
+def _new_capture_folder(out: Path | None, *, has_card: bool) -> Iterator[Path]:
     """On failure, say what the folder holds; if nothing was shot, leave it free for the next try."""
     existed = out is not None and out.exists()
     folder = create_folder(out)
@@ -147,11 +129,13 @@ def _new_capture_folder(out: Path | None) -> Iterator[Path]:
                 if not existed:
                     folder.rmdir()
             raise
-        resume = f"Then fetch the rest from the card with: rig capture --resume {shlex.quote(str(folder))}"
         if isinstance(failure, Mismatch):
             raise Mismatch(
                 failure.cause, f"{failure.remedy} The refused frames are in {folder}."
             ) from failure
+        if not has_card:
+            raise
+        resume = f"Then fetch the rest from the card with: rig capture --resume {shlex.quote(str(folder))}"
         if isinstance(failure, ScannerError):
             raise type(failure)(failure.cause, f"{failure.remedy} {resume}") from failure
         if isinstance(failure, KeyboardInterrupt):

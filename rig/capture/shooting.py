@@ -58,8 +58,8 @@ class Shooter:
         if status.frames == 0 and paths:
             raise DeviceError(
                 "The camera took pictures, but no flash-sync signal reached the LED board.",
-                "Check the sync cable to pin D2 and GND. On the camera, leave Live View and set Flash firing to "
-                'Enable. Without a cable, set mode = "step" under [capture] in rig.toml.',
+                "Check the sync cable to pin D2 and GND. On the camera, leave Live View and set Flash "
+                'firing to Enable. Without a cable, set mode = "step" under [capture] in rig.toml.',
             )
         if len(paths) != status.frames:
             raise Mismatch(

@@ -32,7 +32,8 @@ class BoardTwin:
         self._timeline = timeline
         self._lamps = lamps
         self._outputs = outputs
-        self._closed = False
+        self._closed = self._exposing = False
+        self._armed_at = 0
         self._changed_at = -math.inf
         self.reset()
 

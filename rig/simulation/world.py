@@ -1,4 +1,4 @@
-"""A board, its LEDs and a camera, wired together. `--sim` and the bench differ only in the board and links."""
+"""A board, its LEDs and a camera, wired together. `--sim` and the bench differ only in board and links."""
 
 from rig.simulation.board import Board
 from rig.simulation.body import Body

@@ -169,14 +169,11 @@ class CanonCamera:
 
     def _let_go(self) -> None:
         with uninterrupted():
-            for _ in range(_TRIES):
-                try:
-                    return self._link.write(_BUTTON, self._release)
-                except CameraError:
-                    self._clock.sleep(_QUIET_SECONDS)
+            with suppress(CameraError):
+                return self._insist_on_release()
             try:
                 self.reconnect()
-                self._link.write(_BUTTON, self._release)
+                self._insist_on_release()
             except CameraError as error:
                 raise CameraError(
                     f"The camera did not confirm that its shutter button is released. {error.cause}",
@@ -186,15 +183,29 @@ class CanonCamera:
             "The connection to the camera broke while it was shooting.", "Check its cable and battery."
         )
 
+    def _insist_on_release(self) -> None:
+        for remaining in reversed(range(_TRIES)):
+            try:
+                return self._link.write(_BUTTON, self._release)
+            except CameraError as error:
+                if isinstance(error, CameraLost) or not remaining:
+                    raise
+            self._clock.sleep(_QUIET_SECONDS)
+
     def when_ready(self, action: Callable[[], T]) -> T:
         """Repeat an action while the camera is busy. Collecting its events is often what frees it."""
-        for _ in range(_BUSY_TRIES - 1):
+        limit = self._clock.now() + _DRAIN_SECONDS
+        tries = 0
+        while True:
             try:
                 return action()
             except CameraBusy:
-                self._clock.sleep(_PAUSE_SECONDS)
-                self.drain()
-        return action()
+                tries += 1
+                if tries == _BUSY_TRIES or self._clock.now() > limit:
+                    raise
+            self._clock.sleep(_PAUSE_SECONDS)
+            if self.drain():
+                tries = 0  # It is emptying its buffer, which is worth waiting for.
 
     # Files
 
@@ -238,9 +249,7 @@ class CanonCamera:
     def _surviving_a_lost_link(self, action: Callable[[], T]) -> T:
         try:
             return self.when_ready(action)
-        except CameraBusy:
-            raise
-        except CameraError as error:  # Not only CameraLost: libgphoto2 reports many a broken link as -1.
+        except CameraLost as error:
             try:
                 self.reconnect()
             except CameraError:

@@ -1,13 +1,14 @@
 """The link to a real camera, through python-gphoto2."""
 
 import locale
+import os
 import posixpath
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from rig.devices.camera.link import IO_ERROR, FileInfo, Setting, explain
+from rig.devices.camera.link import IO_ERROR, UNSPECIFIED, FileInfo, Setting, explain
 from rig.devices.errors import CameraError
 from rig.devices.signals import uninterrupted
 
@@ -44,14 +45,14 @@ class GphotoLink:
             camera.set_port_info(_look_up(ports, "port", self._port))
         self._camera = camera
         try:
-            with self._trying("connect"):
+            with self._trying("connect", broken_link=True), _standard_input_kept():
                 camera.init()
         except CameraError:
             self._camera = None
             raise
 
     def disconnect(self) -> None:
-        with suppress(CameraError), self._trying("disconnect"):
+        with suppress(CameraError), self._trying("disconnect"), _standard_input_kept():
             camera, self._camera = self._camera, None
             camera.exit()
 
@@ -63,6 +64,8 @@ class GphotoLink:
                 if error.code == gp.GP_ERROR_BAD_PARAMETERS:
                     return None
                 raise
+            if widget is None:  # How some missing widgets come back.
+                return None
             has_choices = widget.get_type() in (gp.GP_WIDGET_RADIO, gp.GP_WIDGET_MENU)
             return Setting(str(widget.get_value()), tuple(widget.get_choices()) if has_choices else ())
 
@@ -78,7 +81,7 @@ class GphotoLink:
         deadline = time.monotonic() + seconds
         # Property changes queue up in front of files. They are skipped, but not for ever.
         while time.monotonic() < deadline + 5:
-            with self._trying("report new files") as gp:
+            with self._trying("report new files", broken_link=True) as gp:
                 kind, file = self._camera.wait_for_event(max(1, round((deadline - time.monotonic()) * 1000)))
             if kind == gp.GP_EVENT_FILE_ADDED:
                 return posixpath.join(file.folder, file.name)
@@ -97,7 +100,7 @@ class GphotoLink:
             return FileInfo(info.file.size, info.file.mtime)
 
     def fetch(self, path: str) -> bytes:
-        with self._trying(f"send {posixpath.basename(path)}") as gp:
+        with self._trying(f"send {posixpath.basename(path)}", broken_link=True) as gp:
             file = self._camera.file_get(*posixpath.split(path), gp.GP_FILE_TYPE_NORMAL)
             return bytes(file.get_data_and_size())
 
@@ -106,7 +109,8 @@ class GphotoLink:
             self._camera.file_delete(*posixpath.split(path))
 
     @contextmanager
-    def _trying(self, doing: str) -> Iterator[Any]:
+    def _trying(self, doing: str, *, broken_link: bool = False) -> Iterator[Any]:
+        """`broken_link` marks calls in which libgphoto2's "unspecified error" usually means just that."""
         if self._camera is None:
             raise explain(IO_ERROR, doing)
         gp = load_library()
@@ -114,7 +118,35 @@ class GphotoLink:
             with uninterrupted():
                 yield gp
         except gp.GPhoto2Error as error:
-            raise explain(error.code, doing) from error
+            raise explain(
+                IO_ERROR if broken_link and error.code == UNSPECIFIED else error.code, doing
+            ) from error
+
+
+@contextmanager
+def _standard_input_kept() -> Iterator[None]:
+    """libgphoto2 2.5.34 closes descriptor 0 whenever it leaves a network camera."""
+    import fcntl  # Not on Windows, where only the simulated rig runs.
+
+    try:
+        saved = os.dup(0)
+    except OSError:
+        saved = os.dup(
+            os.open(os.devnull, os.O_RDONLY)
+        )  # Fills the gap, so that no other file falls into it.
+    try:
+        yield
+    finally:
+        for _ in range(200):
+            copy = fcntl.fcntl(saved, fcntl.F_DUPFD, 0)  # The lowest free descriptor.
+            if copy == 0:
+                break
+            os.close(copy)
+            with suppress(OSError):
+                if os.path.sameopenfile(saved, 0):
+                    break
+            time.sleep(0.01)  # Another thread was given it, for a file that it will soon close.
+        os.close(saved)
 
 
 def _look_up(known: Any, key: str, name: str) -> Any:

@@ -14,7 +14,7 @@ from rig.devices.signals import uninterrupted
 PROTOCOL_VERSION = 1
 # Opening the port resets the board, and its bootloader then listens for up to three seconds.
 _BOOT_SECONDS = 5.0
-_REPLY_SECONDS = 2.5
+_REPLY_SECONDS = 3.5  # long enough to hear from a board that has restarted
 _REFLASH = "Put this version's sketch on the board with: rig firmware"
 
 

@@ -73,10 +73,24 @@ def port_names(ports: SerialPorts, configured: str) -> list[str]:
     if not names:
         raise SequencerError(
             "No Arduino is connected.",
-            "Plug it in with a data cable, or name its port under [leds] in rig.toml. On Ubuntu, brltty takes "
-            "CH340 boards for itself: sudo apt remove brltty. To try the scanner without a rig, use --sim.",
+            "Plug it in with a data cable, or name its port under [leds] in rig.toml. On Ubuntu, brltty "
+            "takes CH340 boards: sudo apt remove brltty. To try the scanner without a rig, use --sim.",
         )
     return names
+
+
+def reachable_ports(ports: SerialPorts, configured: str, clock: Clock) -> list[str]:
+    """Those of `port_names` that can be opened. If none can, the first one's error."""
+    reachable, failures = [], []
+    for name in port_names(ports, configured):
+        try:
+            open_port(ports, name, clock).close()
+            reachable.append(name)
+        except SequencerError as error:
+            failures.append(error)
+    if not reachable:
+        raise failures[0]
+    return reachable
 
 
 def open_port(ports: SerialPorts, name: str, clock: Clock) -> Port:

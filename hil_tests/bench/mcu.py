@@ -1,0 +1,89 @@
+"""The emulated Arduino: a `Board` whose cycles are the clock of everything wired to it."""
+
+import ctypes
+import shlex
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from rig import flashing
+from rig.simulation.timeline import Timeline
+
+CYCLES_PER_SECOND = 16_000_000
+FLASH_BYTES = 32768
+_QUEUE = 4096
+_LED_PINS = [*range(3, 13), *range(14, 20)]
+
+
+@dataclass(frozen=True)
+class Build:
+    library: Path
+    hex_file: Path
+
+
+def build(folder):
+    """Compile the sketch, as `rig firmware` does, and the emulator's library."""
+    library, sketch = folder / "mcu.so", folder / "sketch"
+    sketch.mkdir()
+    flags = subprocess.run(["pkg-config", "--cflags", "--libs", "simavr"], stdout=subprocess.PIPE, check=True)
+    source = Path(__file__).with_name("mcu.c")
+    subprocess.run(
+        ["gcc", "-O2", "-shared", "-fPIC", source, "-o", library, *shlex.split(flags.stdout.decode())],
+        check=True,
+    )
+    return Build(library, flashing.build(flashing.BOARDS["uno"], sketch))
+
+
+def read_hex(path):
+    """The flash image of an Intel HEX file, and its lowest address."""
+    flash, lowest = bytearray(b"\xff" * FLASH_BYTES), FLASH_BYTES
+    for line in Path(path).read_text().split():
+        record = bytes.fromhex(line[1:])
+        if record[3] == 0:
+            address = int.from_bytes(record[1:3], "big")
+            flash[address : address + record[0]] = record[4:-1]
+            lowest = min(lowest, address)
+    return bytes(flash), lowest
+
+
+class EmulatedBoard(Timeline):
+    """Both the board and its timeline: time passes only as the program runs, however loaded the computer."""
+
+    def __init__(self, build, lamps):
+        super().__init__()
+        self.transmit = lambda data: None
+        self._lamps = lamps
+        self._library = ctypes.CDLL(str(build.library))
+        self._library.mcu_new.restype = ctypes.c_void_p
+        flash, self._start = read_hex(build.hex_file)
+        self._mcu = ctypes.c_void_p(self._library.mcu_new(flash))
+        self._output = ctypes.create_string_buffer(_QUEUE)
+        self._changes = (ctypes.c_uint64 * (2 * _QUEUE))()
+        self.reset()
+
+    def receive(self, data):
+        self._library.mcu_receive(self._mcu, bytes(data), len(data))
+
+    def set_sync(self, closed):
+        self._library.mcu_set_sync(self._mcu, int(closed))
+
+    def reset(self):
+        self._library.mcu_reset(self._mcu, self._start)
+        self._collect()
+
+    def hang(self):
+        self._library.mcu_hang(self._mcu)
+
+    def _move_to(self, moment):
+        if self._library.mcu_run_until(self._mcu, ctypes.c_uint64(round(moment * CYCLES_PER_SECOND))):
+            raise RuntimeError("The emulated program crashed.")
+        super()._move_to(moment)
+        self._collect()
+
+    def _collect(self):
+        for index in range(self._library.mcu_take_changes(self._mcu, self._changes)):
+            cycle, pins = self._changes[2 * index : 2 * index + 2]
+            leds = sum((pins >> pin & 1) << led for led, pin in enumerate(_LED_PINS))
+            self._lamps.switch(cycle / CYCLES_PER_SECOND, leds)
+        if count := self._library.mcu_take_output(self._mcu, self._output):
+            self.transmit(self._output.raw[:count])

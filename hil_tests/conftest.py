@@ -1,0 +1,67 @@
+"""Tests get their rig from `assemble`: the bench, or with --hardware the one that ./rig.toml describes."""
+
+import pytest
+
+from hil_tests.bench import mcu
+from hil_tests.bench.process import Bench
+from hil_tests.testbeds import BenchTestbed, PhysicalTestbed
+from rig.config import load_config
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--hardware", action="store_true", help="run hil_tests on the rig that ./rig.toml describes"
+    )
+
+
+@pytest.fixture(scope="session")
+def hardware(request):
+    chosen = request.config.getoption("--hardware", default=False)
+    if chosen and hasattr(request.config, "workerinput"):
+        pytest.fail("There is only one physical rig: run --hardware without -n.")
+    return chosen
+
+
+@pytest.fixture(scope="session")
+def build(emulated, tmp_path_factory):
+    return mcu.build(tmp_path_factory.mktemp("build"))
+
+
+@pytest.fixture(scope="session")
+def gphoto_home(tmp_path_factory):
+    return tmp_path_factory.mktemp("home")
+
+
+@pytest.fixture(autouse=True)
+def own_gphoto_settings(gphoto_home, monkeypatch):
+    """libgphoto2 saves the capture target in the user's settings, which other programs share."""
+    monkeypatch.setenv("HOME", str(gphoto_home))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(gphoto_home))
+    monkeypatch.delenv("VCAMERADIR", raising=False)
+
+
+@pytest.fixture(scope="session")
+def emulated(hardware):
+    if hardware:
+        pytest.skip("needs the bench's faults or pin traces")
+
+
+@pytest.fixture(scope="module")
+def bench(build, tmp_path_factory):
+    bench = Bench(build, tmp_path_factory.mktemp("bench"))
+    yield bench
+    bench.close()
+
+
+@pytest.fixture
+def assemble(bench):
+    """Builds an emulated rig with given faults. Tests that ask for this are skipped on hardware."""
+    return lambda *arguments, **options: BenchTestbed(bench, *arguments, **options)
+
+
+@pytest.fixture
+def any_rig(request, hardware):
+    """Builds a healthy rig, emulated or physical."""
+    if hardware:
+        return lambda **_: PhysicalTestbed(load_config())
+    return request.getfixturevalue("assemble")

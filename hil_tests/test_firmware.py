@@ -1,0 +1,212 @@
+"""The compiled sketch and its twin, driven at their pins in emulated time."""
+
+import random
+
+import pytest
+
+from hil_tests.bench.mcu import EmulatedBoard
+from rig.devices.sequencer.lines import LineReader, encode
+from rig.simulation.board import BoardTwin
+from rig.simulation.faults import Faults
+from rig.simulation.lamps import Lamps
+from rig.simulation.timeline import Timeline
+
+pytestmark = pytest.mark.usefixtures("emulated")
+
+
+class Probe:
+    def __init__(self, build=None):
+        self.lamps = Lamps(Faults())
+        if build:
+            self.timeline = self.board = EmulatedBoard(build, self.lamps)
+        else:
+            self.timeline = Timeline()
+            self.board = BoardTwin(self.timeline, self.lamps)
+        self.wait = self.timeline.sleep
+        self._reader, self._replies = LineReader(), []
+        self.board.transmit = lambda data: self._replies.extend(self._reader.feed(data))
+        self.wait(0.1)
+
+    @property
+    def lit(self):
+        return self.lamps.pins.bit_length()
+
+    def send(self, data):
+        self._replies.clear()
+        self.board.receive(data)
+        self.wait(0.02 + len(data) / 5000)
+        return list(self._replies)
+
+    def ask(self, command):
+        (reply,) = self.send(encode(f"7 {command}"))
+        return reply.removeprefix("7 ")
+
+    def pulse(self, seconds=0.002):
+        self.board.set_sync(True)
+        self.wait(seconds)
+        self.board.set_sync(False)
+
+
+@pytest.fixture(params=["sketch", "twin"])
+def probe(request):
+    return Probe(request.getfixturevalue("build") if request.param == "sketch" else None)
+
+
+def test_the_documented_exchange_byte_for_byte(probe):
+    sent = bytearray()
+    probe.board.transmit = sent.extend
+    probe.send(b"$1 HELLO*7DF0\n")
+    assert sent == b"$1 OK sequencer 1 16*2584\n"
+
+
+def test_each_output_has_its_own_pin(probe):
+    assert probe.lamps.trace == [(0, 0)]
+    for led in range(1, 17):
+        assert probe.ask(f"LIGHT {led} 1000") == "OK"
+        assert probe.lamps.pins == 1 << led - 1
+    assert probe.ask("OFF") == "OK"
+    assert probe.lit == 0
+
+
+def test_only_the_sync_edge_advances_and_only_after_the_hold(probe):
+    probe.ask("ARM 3 30 5 5000")
+    probe.wait(1.0)
+    edges = []
+    for led, pause in [(1, 0.1), (2, 0.9), (3, 0.2), (0, 0.1), (0, 0.1)]:
+        edges.append(probe.timeline.now())
+        probe.pulse()
+        probe.wait(0.026)
+        assert probe.lit == led
+        probe.wait(0.006)
+        assert probe.lit == (led + 1 if led in (1, 2) else 0)
+        probe.wait(pause)
+    assert probe.ask("STATUS").startswith("OK done 0 5 0 ")
+    times = [int(probe.ask(f"TIME {frame}").split()[1]) / 1000 for frame in range(1, 6)]
+    assert [time - times[0] for time in times] == pytest.approx([t - edges[0] for t in edges], abs=0.002)
+
+
+def test_a_pulse_of_two_microseconds_counts(probe):
+    probe.ask("ARM 3 30 5 5000")
+    probe.pulse(2e-6)
+    probe.wait(0.04)
+    assert probe.lit == 2
+
+
+@pytest.mark.parametrize("pulse_seconds", [0.001, 0.02, 0.08])
+def test_bounce_on_closing_and_opening_is_one_frame(probe, pulse_seconds):
+    probe.ask("ARM 3 30 5 5000")
+    for closed in (True, False):
+        for level in [closed, not closed] * 6 + [closed]:
+            probe.board.set_sync(level)
+            probe.wait(0.0003)
+        probe.wait(pulse_seconds)
+    probe.wait(0.05)
+    assert probe.ask("STATUS").startswith("OK running 2 1 0 ")
+
+
+def test_a_second_edge_in_one_exposure_is_reported_and_advances_nothing(probe):
+    probe.ask("ARM 3 50 5 5000")
+    for _ in range(2):
+        probe.pulse()
+        probe.wait(0.02)
+    probe.wait(0.1)
+    assert probe.ask("STATUS").startswith("OK running 2 1 1 ")
+
+
+@pytest.mark.parametrize("command", ["LIGHT 1 500", "ARM 3 30 5 500"])
+def test_an_led_goes_off_at_its_limit_however_often_the_host_insists(probe, command):
+    while probe.ask(command) and probe.timeline.now() < 0.5:
+        probe.wait(0.05)
+    probe.wait(0.3)
+    (on, _), (off, pins) = probe.lamps.trace[1:]
+    assert pins == 0 and off - on == pytest.approx(0.5, abs=0.003)
+    assert probe.ask("STATUS").startswith("OK timeout 0")
+
+
+def test_leds_go_off_when_the_host_is_silent_and_junk_is_no_sign_of_life(probe):
+    probe.ask("ARM 8 30 5 10000")
+    while probe.timeline.now() < 3.5:
+        probe.send(b"AT\r\n$7 STATUS*0000\n")
+        probe.wait(0.2)
+    (on, _), (off, pins) = probe.lamps.trace[1:]
+    assert pins == 0 and off - on == pytest.approx(3.0, abs=0.003)
+    probe.pulse()
+    probe.wait(0.1)
+    assert probe.ask("STATUS").startswith("OK silent 0 1")
+
+
+def test_a_reset_turns_the_leds_off_and_shows_in_the_status(probe):
+    probe.ask("ARM 8 30 5 5000")
+    probe.board.reset()
+    assert probe.lit == 0
+    probe.wait(0.05)
+    assert probe.ask("STATUS").startswith("OK booted 0 0")
+
+
+def test_the_watchdog_ends_a_hang(build):
+    probe = Probe(build)
+    probe.ask("LIGHT 5 10000")
+    probe.board.hang()
+    probe.wait(0.3)
+    assert probe.lit == 5
+    probe.wait(0.3)
+    assert probe.lit == 0
+    assert probe.ask("STATUS").startswith("OK booted")
+
+
+@pytest.mark.parametrize(
+    ("commands", "reply"),
+    [
+        (
+            ["LIGHT 0 100", "LIGHT 17 100", "LIGHT 257 100", "LIGHT 1 10001", "LIGHT 1 0", "TIME 1"],
+            "ERR range",
+        ),
+        (["ARM 0 30 5 100", "ARM 17 30 5 100", "ARM 8 101 5 100", "ARM 8 30 0 100"], "ERR range"),
+        (["", "light 1 100", "LIGHT 1", "LIGHT -1 100", "LIGHT 65537 100", "ARM 1 1 1 1 1"], "ERR syntax"),
+    ],
+)
+def test_bad_commands_light_nothing(probe, commands, reply):
+    assert [probe.ask(command) for command in commands] == [reply] * len(commands)
+    assert len(probe.lamps.trace) == 1
+
+
+def test_a_line_with_any_byte_missing_is_ignored(probe):
+    line = encode("1 LIGHT 12 5000")
+    for missing in range(len(line)):
+        assert probe.send(line[:missing] + line[missing + 1 :]) == []
+    assert probe.lit == 0
+    assert probe.send(line) == ["1 OK"]
+
+
+def test_a_flood_of_commands_and_junk_does_not_delay_the_leds(probe):
+    probe.ask("ARM 3 30 5 5000")
+    probe.board.receive(encode("1 STATUS") * 40 + random.Random(0).randbytes(300) + b"$" + b"A" * 200)
+    probe.wait(0.005)
+    edge = probe.timeline.now()
+    probe.pulse()
+    probe.wait(0.3)
+    assert probe.lamps.trace[-1][0] - edge == pytest.approx(0.031, abs=0.003)
+    assert probe.ask("STATUS").startswith("OK running 2 1 0")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sketch_and_twin_agree_on_random_input(build, seed):
+    def transcript(probe):
+        rng, log = random.Random(seed), []
+        for _ in range(120):
+            step = rng.choice(["pulse", "pulse", "junk", "ARM", "LIGHT", "OFF", "STATUS", "STATUS", "words"])
+            if step == "pulse":
+                probe.pulse()
+                probe.wait(0.03)
+            elif step == "junk":
+                log.append(probe.send(rng.randbytes(30)))
+            elif step == "words":
+                words = rng.choices(["1", "07", "", "99999", "HELLO", "OFF", "LIGHT", "x", "*", "+3"], k=4)
+                log.append(probe.send(encode(" ".join(words))))
+            else:
+                arguments = {"ARM": f" {rng.randrange(18)} 20 5 9000", "LIGHT": f" {rng.randrange(18)} 9000"}
+                log.append(probe.ask(step + arguments.get(step, "")).split()[:5])  # without the time
+            log.append(probe.lit)
+        return log
+
+    assert transcript(Probe(build)) == transcript(Probe())

@@ -1,0 +1,83 @@
+"""Rigs that are reached as a user's is: through rig.toml, pyserial and libgphoto2."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from reconstruction.files.calibration import write_calibration
+from rig.devices.connections import system_connections
+from rig.simulation.faults import Faults
+from tests.capture.testbed import TINY_SENSOR, Testbed, exposure_section, studio_for
+
+
+class _Wired(Testbed):
+    def connections(self, config):
+        return system_connections(config)
+
+    def write_config(self, folder, **sections):
+        lines = [f"calibration = {json.dumps(str(self.calibration(folder)))}"]
+        for name, keys in self.config(**sections).model_dump(exclude_none=True).items():
+            if isinstance(keys, dict):
+                lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
+        (folder / "rig.toml").write_text("\n".join(lines) + "\n")
+
+
+class BenchTestbed(_Wired):
+    emulated = True
+
+    def __init__(self, bench, faults=None, leds=4, sensor=TINY_SENSOR, build=None):
+        self.faults = faults or Faults()
+        self.studio = studio_for(leds, sensor)
+        self._bench = bench
+        self.sections = bench.call("assemble", self.faults, leds, sensor, build)
+        self.sections["camera"] |= exposure_section(self.studio)
+
+    def calibration(self, folder):
+        write_calibration(folder / "calibration.json", self.studio.calibration)
+        return "calibration.json"
+
+    def observe(self):
+        return self._bench.call("observe")
+
+    def change_faults(self, **changes):
+        vars(self.faults).update(changes)
+        self._bench.call("change_faults", changes)
+
+    def drop_camera_link(self):
+        self._bench.call("drop_camera_link")
+
+    def pass_time(self, seconds):
+        self._bench.call("pass_time", seconds)
+
+
+class PhysicalTestbed(_Wired):
+    emulated = False
+
+    def __init__(self, config):
+        self._calibration = Path(config.calibration).resolve()
+        self.sections = config.model_dump(include={"leds", "camera", "capture"}, exclude_none=True)
+
+    def calibration(self, folder):
+        return self._calibration
+
+
+def start_rig(folder, *arguments, **options):
+    """The `rig` command, unmodified, in a process of its own."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "rig", *arguments],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def run_rig(folder, *arguments, **options):
+    process = start_rig(folder, *arguments, **options)
+    try:
+        out, err = process.communicate(timeout=600)
+    finally:
+        process.kill()
+    return subprocess.CompletedProcess(arguments, process.returncode, out, err)

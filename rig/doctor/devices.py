@@ -1,0 +1,134 @@
+"""Checks on the devices. Each says what it found or raises a ScannerError, and builds on those before it."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from reconstruction.errors import InputError, ScannerError
+from reconstruction.files.calibration import read_calibration
+from reconstruction.files.photographs import read_photograph
+from reconstruction.model import Exposure
+from rig.capture import exposure as metering
+from rig.capture.controller import FRAME_BYTES, apply_exposure, calibration_in_force, warnings_about
+from rig.capture.pictures import Glance, check_led_adds_light, check_pictures, glance
+from rig.capture.shooting import Shooter
+from rig.config import RigConfig
+from rig.devices.camera.canon import CanonCamera
+from rig.devices.connections import Connections
+from rig.devices.errors import DeviceError
+from rig.devices.sequencer.driver import PROTOCOL_VERSION, Sequencer, connect
+from rig.devices.sequencer.ports import reachable_ports
+
+
+class DeviceChecks:
+    def __init__(self, config: RigConfig, connections: Connections) -> None:
+        self._config = config
+        self._connections = connections
+        self._camera = CanonCamera(connections.camera, connections.clock)
+        self._sequencer: Sequencer | None = None
+        self._exposure: Exposure | None = None
+        self._frames: dict[int, Glance] = {}  # by LED; 0 is the dark frame
+        self._grid: tuple[int, ...] | None = None  # (width, height) of the photographs
+
+    def close(self) -> None:
+        if self._sequencer:
+            self._sequencer.close()
+        self._camera.close()
+
+    def port(self) -> str:
+        return ", ".join(
+            reachable_ports(self._connections.ports, self._config.leds.port, self._connections.clock)
+        )
+
+    def firmware(self) -> str:
+        leds = self._config.leds
+        self._sequencer = connect(
+            self._connections.ports, leds.port, self._connections.clock, leds=leds.count
+        )
+        return f"protocol {PROTOCOL_VERSION} on {self._sequencer.port}, {self._sequencer.outputs} outputs"
+
+    def camera(self) -> str:
+        self._camera.open()
+        self._camera.wake()
+        return ", ".join(self._camera.describe().values()) or "connected"
+
+    def settings(self) -> str:
+        calibrated = None
+        with suppress(InputError):  # The calibration has a check of its own.
+            calibrated = read_calibration(self._config.calibration).exposure
+        self._camera.check_manual()
+        self._camera.set_up(burst=self._config.capture.mode == "burst")
+        self._exposure = apply_exposure(self._camera, self._config, calibrated)
+        return f"manual mode and focus, RAW, {metering.describe(self._exposure)}"
+
+    def card(self) -> str:
+        scan = (self._config.leds.count + 2) * FRAME_BYTES
+        free = self._camera.check_card(scan)
+        return f"{free / 1e9:.1f} GB free, enough for {free // scan} scans"
+
+    def sync_cable(self) -> str:
+        if self._config.capture.mode == "step":
+            return "not needed in step mode"
+        times = [shot.sync_ms or 0 for shot in self._shooter().burst()]
+        rate = 1000 * (len(times) - 1) / (times[-1] - times[0])
+        return f"one edge for each frame, at {rate:.1f} frames a second"
+
+    def led_check(self, led: int) -> Callable[[], str]:
+        """LEDs are tried one frame at a time, so that a bad sync cable does not hide a bad LED."""
+
+        def check() -> str:
+            dark = self._frame(0)
+            added = check_led_adds_light(led, self._frame(led), dark)
+            return f"adds {added:.1%} of full scale"
+
+        return check
+
+    def pictures(self) -> str:
+        check_pictures(self._lit_frames(), self._frame(0))
+        return "each LED gives a picture of its own"
+
+    def exposure(self) -> str:
+        assert self._exposure
+        if warnings := warnings_about(self._camera, self._exposure, self._lit_frames(), self._frame(0)):
+            raise DeviceError(" ".join(warnings), "This is judged on what is in view now.")
+        peak = metering.measure(self._lit_frames(), self._frame(0)).peak
+        return f"the subject reaches {peak:.0%} of full scale"
+
+    def calibration(self) -> str:
+        calibration = calibration_in_force(self._config)
+        camera, again = calibration.camera, "Calibrate again, or name this rig's calibration in rig.toml."
+        if self._grid and self._grid != (camera.width, camera.height):
+            raise ScannerError(
+                f"{self._config.calibration} is for {camera.width}x{camera.height} pixels, but this camera's "
+                f"frames decode to {self._grid[0]}x{self._grid[1]}.",
+                again,
+            )
+        then, now = calibration.exposure, self._exposure
+        if then and now and abs(now.f_number / then.f_number - 1) > 0.03:
+            raise ScannerError(
+                f"The rig was calibrated at f/{then.f_number:g} and is set to f/{now.f_number:g}.",
+                f"Set aperture = {then.f_number:g} in rig.toml, or calibrate again.",
+            )
+        return f"{self._config.calibration}, {len(calibration.leds)} LEDs"
+
+    def _shooter(self) -> Shooter:
+        assert self._sequencer and self._exposure
+        clock, shutter = self._connections.clock, self._exposure.shutter_seconds
+        return Shooter(self._camera, self._sequencer, clock, self._config.leds, shutter)
+
+    def _lit_frames(self) -> list[Glance]:
+        return [self._frame(led) for led in range(1, self._config.leds.count + 1)]
+
+    def _frame(self, led: int) -> Glance:
+        if led not in self._frames:
+            self._camera.wake(0.1 if self._frames else 2.0)  # A failed burst may still be writing.
+            self._camera.set_up(burst=False)
+            path = self._shooter().single(led)
+            with tempfile.TemporaryDirectory() as scratch:
+                file = Path(scratch, PurePosixPath(path).name)
+                file.write_bytes(self._camera.download(path, self._camera.info(path).size))
+                photograph = read_photograph(file)
+            self._grid = photograph.pixels.shape[1::-1]
+            self._frames[led] = glance(photograph)
+        return self._frames[led]

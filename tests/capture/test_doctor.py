@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import pytest
+
+from reconstruction.files.calibration import write_calibration
+from rig.devices.camera.link import NOT_CLAIMED
+from rig.doctor.checkup import examine
+from rig.simulation.faults import Faults
+from tests.capture.testbed import studio_for
+
+
+@pytest.fixture
+def doctor(assemble, tmp_path, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+
+    def run(faults, calibration=studio_for(4).calibration, **sections):  # noqa: B008
+        testbed, path = assemble(faults), tmp_path / "calibration.json"
+        if calibration:
+            write_calibration(path, calibration)
+        config = testbed.config(**sections).model_copy(update={"calibration": str(path)})
+        findings = {finding.check: finding for finding in examine(config, testbed.connections(config))}
+        testbed.assert_left_safe()
+        return findings
+
+    return run
+
+
+def failures(findings):
+    return {name: f"{f.detail} {f.remedy}" for name, f in findings.items() if f.outcome == "FAILED"}
+
+
+def test_a_healthy_rig_passes_each_link_in_order(doctor):
+    findings = doctor(Faults())
+    assert list(findings) == [
+        *("libraries", "port", "firmware", "camera", "settings", "card", "sync cable"),
+        *("LED 1", "LED 2", "LED 3", "LED 4", "pictures", "exposure", "calibration", "display"),
+    ]
+    assert [name for name, finding in findings.items() if finding.outcome != "ok"] in (["display"], [])
+    assert "8.0 frames a second" in findings["sync cable"].detail
+
+
+@pytest.mark.parametrize(
+    ("faults", "check", "words"),
+    [
+        (Faults(board_unplugged=True), "port", "data cable"),
+        (Faults(boot_seconds=1e9), "firmware", "rig firmware"),
+        (Faults(connect_error=NOT_CLAIMED), "camera", "gio mount"),
+        (Faults(settings={"autoexposuremode": "P"}), "settings", "dial to M"),
+        (Faults(card_bytes=None), "card", "Put in a memory card"),
+        (Faults(no_sync=True), "sync cable", "pin D2"),
+        (Faults(dead_leds=(3,)), "LED 3", "wiring"),
+        (Faults(stuck_leds=(1,)), "LED 1", "stuck on"),
+        (Faults(miswired={2: 4}), "pictures", "LED 2 and LED 4"),
+    ],
+)
+def test_only_the_broken_link_fails_and_has_its_remedy(doctor, faults, check, words):
+    failed = failures(doctor(faults))
+    assert list(failed) == [check] and words in failed[check]
+
+
+def test_step_mode_needs_no_sync_cable(doctor):
+    assert failures(doctor(Faults(no_sync=True), capture={"mode": "step"})) == {}
+
+
+def test_a_calibration_that_is_missing_or_for_another_rig_fails(doctor):
+    ours = studio_for(4).calibration
+    assert "rig calibrate" in failures(doctor(Faults(), None))["calibration"]
+    assert "48x32 pixels" in failures(doctor(Faults(), studio_for(4, (96, 64)).calibration))["calibration"]
+    stopped_down = replace(ours, exposure=replace(ours.exposure, f_number=11))
+    assert "aperture = 11" in failures(doctor(Faults(), stopped_down))["calibration"]

@@ -1,0 +1,41 @@
+import pytest
+
+from rig.devices.camera.link import NOT_CLAIMED
+from rig.simulation.faults import Faults
+from tests.capture.scenarios import BOARD, CAMERA, CARD, ONCE, PICTURES, STEP, Scenario, cases, play
+
+# These need a USB layer or another library, which the bench lacks, or more waiting than it can afford.
+TWINS_ONLY = {
+    "desktop holds the camera": Scenario(Faults(connect_error=NOT_CLAIMED), "gio mount -s gphoto2"),
+    "camera off": Scenario(Faults(camera_unplugged=True), "No camera was found"),
+    "old choice labels": Scenario(Faults(old_library=True)),
+    "port busy for ten seconds": Scenario(Faults(port_busy_seconds=10)),
+    "port busy for good": Scenario(Faults(port_busy_seconds=1e9), "Another program is using.*ModemManager"),
+    "no board": Scenario(Faults(board_unplugged=True), "No Arduino"),
+    "board never answers": Scenario(Faults(boot_seconds=1e9), "does not answer.*rig firmware"),
+    "files keep getting lost": Scenario(
+        Faults(lost_files=tuple(range(2, 99, 3))), "Gave up after 3 attempts"
+    ),
+    "no file in step mode": Scenario(Faults(lost_files=(5,)), retried_for="no file", config=STEP),
+    "card too slow for the LEDs": Scenario(
+        Faults(buffer_frames=1, write_seconds=6), "stopped after 1 of 5", config=ONCE
+    ),
+    "sync stops half way": Scenario(
+        Faults(lost_edges=tuple(range(3, 999))), "counted 2 sync edges", config=ONCE
+    ),
+    "a lost edge and a false one cancel": Scenario(
+        Faults(lost_edges=(2,), false_edges={4: 0.06}), retried_for="LED 2 and LED 3 show the same light"
+    ),
+    "release fails after the link dropped": Scenario(
+        Faults(drop_at_shot=2, failing_releases=3), retried_for="connection"
+    ),
+    "reset with a slow card and bootloader": Scenario(
+        Faults(reset_board_at_shot=4, write_seconds=3, boot_seconds=3), retried_for="restarted"
+    ),
+    "ISO that the body lacks": Scenario(Faults(), "not offer iso 150.*160", config={"camera": {"iso": 150}}),
+}
+
+
+@pytest.mark.parametrize("scenario", cases(CAMERA, CARD, BOARD, PICTURES, TWINS_ONLY))
+def test_fault_ends_in_a_correct_capture_or_a_clear_error(scenario, assemble, tmp_path):
+    play(scenario, assemble, tmp_path)

@@ -1,0 +1,120 @@
+import errno
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rig import flashing
+from rig.devices.errors import SequencerError
+from rig.devices.sequencer import ports
+from rig.devices.sequencer.driver import connect
+from rig.devices.sequencer.lines import LONGEST_TEXT, LineReader, encode
+from rig.simulation.timeline import Timeline
+
+seeded = settings(derandomize=True, deadline=None, database=None)
+texts = st.text(
+    st.characters(min_codepoint=32, max_codepoint=126, exclude_characters="$"), max_size=LONGEST_TEXT
+)
+
+
+@seeded
+@given(st.lists(st.tuples(st.binary(max_size=80), texts), max_size=5), st.integers(1, 20))
+def test_lines_survive_any_junk_between_them_and_any_splitting(pairs, piece):
+    stream, reader = b"".join(junk + encode(text) for junk, text in pairs), LineReader()
+    read = [text for at in range(0, len(stream), piece) for text in reader.feed(stream[at : at + piece])]
+    assert read == [text for _, text in pairs]
+
+
+@seeded
+@given(texts, st.integers(0, 999), st.binary(max_size=1))
+def test_a_line_with_a_byte_changed_or_lost_is_never_misread(text, place, byte):
+    line = bytearray(encode(text))
+    place %= len(line)
+    line[place : place + 1] = byte
+    assert LineReader().feed(bytes(line) + encode("next")) in ([text, "next"], ["next"])
+
+
+class Desk:
+    """Serial ports with scripted devices: a reply for each verb, or an errno on opening."""
+
+    def __init__(self, **devices):
+        self.clock, self.devices, self.opened = Timeline(), devices, set()
+
+    def candidates(self):
+        return list(self.devices)
+
+    def open(self, name):
+        if isinstance(device := self.devices[name], int):
+            raise OSError(device, os.strerror(device))
+        self.opened.add(name)
+        waiting = []
+
+        def write(data):
+            tag, verb, *_ = LineReader().feed(data)[0].split()
+            if verb in device:
+                waiting.extend([data, encode(f"{int(tag) + 50} OK late"), encode(f"{tag} {device[verb]}")])
+
+        def read():
+            self.clock.sleep(0.01)
+            return waiting.pop(0) if waiting else b""
+
+        return SimpleNamespace(write=write, read=read, close=lambda: self.opened.discard(name))
+
+
+BOARD = {"HELLO": "OK sequencer 1 16", "OFF": "OK"}
+
+
+def test_the_board_is_found_among_other_devices_by_handshake():
+    desk = Desk(printer={}, locked=errno.EACCES, board=BOARD)
+    assert connect(desk, "auto", desk.clock).port == "board"
+    assert desk.opened == {"board"}
+
+
+@pytest.mark.parametrize(
+    ("device", "message"),
+    [
+        ({"HELLO": "OK sequencer 2 16 more"}, "speaks protocol 2.*rig firmware"),
+        ({"HELLO": "OK sequencer 1 6"}, "6 outputs, too few for 8"),
+        ({"HELLO": "OK thermostat"}, "does not answer as the LED sequencer"),
+        (errno.EACCES, "no permission.*dialout"),
+        (errno.EAGAIN, "Another program.*serial monitor"),
+    ],
+)
+def test_the_wrong_board_or_a_closed_door_is_explained(device, message):
+    desk = Desk(board=device)
+    with pytest.raises(SequencerError, match=message):
+        connect(desk, "board", desk.clock, leds=8)
+    assert not desk.opened
+
+
+@pytest.mark.parametrize("reply", ["OK", "OK dancing 1 2 3 4", "OK off 0 0 x 0", "ERR syntax"])
+def test_a_reply_that_makes_no_sense_is_an_error(reply):
+    desk = Desk(board=BOARD | {"STATUS": reply})
+    with pytest.raises(SequencerError, match="answered STATUS"):
+        connect(desk, "board", desk.clock).status()
+
+
+def test_only_arduino_like_ports_are_tried_and_genuine_boards_first(monkeypatch):
+    ids = {
+        "a-ch340": (0x1A86, 0x7523),
+        "b-modem": (0x12D1, 0x1001),
+        "c-uno": (0x2341, 0x43),
+        "d": (None, None),
+    }
+    listed = [SimpleNamespace(device=name, vid=vid, pid=pid) for name, (vid, pid) in ids.items()]
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: listed)
+    assert ports.SystemPorts().candidates() == ["c-uno", "a-ch340"]
+
+
+@pytest.mark.parametrize(("name", "message"), [("missing", "does not exist"), ("file", "as a serial port")])
+def test_a_path_that_is_no_port_is_explained(tmp_path, name, message):
+    (tmp_path / "file").touch()
+    with pytest.raises(SequencerError, match=message):
+        connect(ports.SystemPorts(), str(tmp_path / name), Timeline())
+
+
+def test_flashing_never_guesses_between_two_boards():
+    with pytest.raises(SequencerError, match=r"Several ports.*--port"):
+        flashing.port_to_flash(Desk(one={}, two={}), "auto")

@@ -1,0 +1,122 @@
+"""A rig under test and the truth about it. The twins and the bench offer the same view."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rig.capture.controller import Rig
+from rig.capture.folder import read_manifest
+from rig.config import RigConfig
+from rig.simulation import menus
+from rig.simulation.devices import simulated_connections, simulated_world
+from rig.simulation.scene import Studio
+
+TINY_SENSOR = (192, 128)
+
+
+@cache
+def studio_for(leds, sensor=TINY_SENSOR):
+    return Studio(leds=leds, sensor=sensor)
+
+
+@dataclass(frozen=True)
+class Observation:
+    now: float
+    trace: list  # of the LED pins
+    shots: list
+    button: str
+    settings: dict
+    card: dict  # path: checksum, or None for a file that nobody has looked at
+
+    @property
+    def pins(self):
+        return self.trace[-1][1]
+
+
+def observe(world):
+    card = {
+        path: hashlib.sha256(file.content).hexdigest() if "content" in vars(file) else None
+        for path, file in world.body.card.files.items()
+    }
+    body = world.body
+    return Observation(
+        world.timeline.now(),
+        list(world.lamps.trace),
+        list(body.shots),
+        body.button,
+        dict(body.settings),
+        card,
+    )
+
+
+class Testbed:
+    """Subclasses provide `sections` (of rig.toml), `connections` and the methods of `TwinTestbed`."""
+
+    __test__ = False
+
+    def config(self, **sections):
+        names = self.sections.keys() | sections.keys()
+        return RigConfig(**{name: self.sections.get(name, {}) | sections.get(name, {}) for name in names})
+
+    def rig(self, **sections):
+        config = self.config(**sections)
+        return Rig(config, self.connections(config))
+
+    def misfiled(self, folder):
+        """The frames of a capture whose bytes were not exposed under exactly their LED."""
+        seen = self.observe()
+        light = {seen.card.get(shot.path): shot.lit for shot in seen.shots}
+        wrong = []
+        for frame in read_manifest(folder).frames:
+            lit = light[hashlib.sha256((folder / frame.file).read_bytes()).hexdigest()]
+            if not np.allclose(lit, [frame.led == led + 1 for led in range(len(lit))], atol=1e-6):
+                wrong.append((frame.led, lit))
+        return wrong
+
+    def assert_left_safe(self, *, restored=True):
+        """LEDs off, button up, the operator's settings back, and every picture still on the card."""
+        if self.faults.board_unplugged or self.faults.unplug_board_at_shot:
+            self.pass_time(3.1)
+        seen = self.observe()
+        assert seen.pins == 0
+        assert seen.button == "up"
+        if restored:
+            assert _on_body(seen.settings) == _on_body(menus.AS_FOUND | self.faults.settings)
+        self.pass_time(15 * self.faults.write_seconds)
+        seen = self.observe()
+        assert {shot.path for shot in seen.shots if shot.path and "DCIM" in shot.path} <= seen.card.keys()
+
+
+def _on_body(settings):
+    """libgphoto2 keeps the target on the computer, and imposes it whenever it connects."""
+    return {name: value for name, value in settings.items() if name != "capturetarget"}
+
+
+def exposure_section(studio):
+    exposure = studio.calibration.exposure
+    return {"iso": int(exposure.iso), "shutter": exposure.shutter_seconds, "aperture": exposure.f_number}
+
+
+class TwinTestbed(Testbed):
+    def __init__(self, faults, leds=4, sensor=TINY_SENSOR):
+        studio = studio_for(leds, sensor)
+        self.faults = faults
+        self.world = simulated_world(studio, faults)
+        self.sections = {"leds": {"count": leds}, "camera": exposure_section(studio)}
+
+    def connections(self, config):
+        return simulated_connections(self.world)
+
+    def observe(self):
+        return observe(self.world)
+
+    def change_faults(self, **changes):
+        vars(self.faults).update(changes)
+
+    def drop_camera_link(self):
+        self.world.camera_session = False
+
+    def pass_time(self, seconds):
+        self.world.timeline.sleep(seconds)

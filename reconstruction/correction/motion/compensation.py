@@ -16,12 +16,8 @@ STEP = "Checking for movement"
 MARGIN = 0.1  # of the subject's size: room around the mask for what moves out of it
 UNLIT = 0.02  # part of the typical frame's brightness
 
-# Gloss and shadows alone can pass for a quarter of a pixel of movement, but undoing that gains little.
-# So one of these must be exceeded in full: (pixels, mean gain per patch, standard errors of that gain).
-EVIDENCE = (0.4, 0.0, 5.0), (0.15, 0.05, 9.0)
 # Beyond both of these, parallax and sliding shadows leave errors that no alignment removes.
 TOO_LARGE_PIXELS, TOO_LARGE_PART = 5.0, 0.015  # the latter of the subject's size
-INTERP = cv2.INTER_LANCZOS4
 
 Window = tuple[slice, slice]
 
@@ -60,11 +56,15 @@ def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
 
 
 def _significant(estimate: Estimate, largest: float) -> bool:
-    gains = estimate.gains
-    error = gains.std() / np.sqrt(len(gains))
-    return any(
-        largest > pixels and gains.mean() > max(gain, times * error) for pixels, gain, times in EVIDENCE
-    )
+    """Whether a movement of up to `largest` pixels explains enough to be believed.
+
+    Gloss can pass for a quarter of a pixel, and on a featureless subject noise can pass for anything,
+    but undoing either gains little.
+    """
+    gain, error = estimate.gains.mean(), estimate.gains.std() / np.sqrt(len(estimate.gains))
+    if largest < 0.4:
+        return largest > 0.15 and gain > max(0.05, 9 * error)
+    return gain > max(min(0.02 * largest, 0.05), 6 * error)
 
 
 def _has_unlit_frame(images: Floats, mask: Bools) -> bool:
@@ -90,7 +90,9 @@ def _resample(stack: Stack, window: Window, movement: Movement, progress: Progre
         progress(STEP, frame / len(images))
         u, v = cv2.split(pixels + terms @ movement.coefficients[frame].T.astype(np.float32))
         image, flags = images[frame][window], usable[frame][window]
-        image[:] = cv2.remap(image, u, v, INTERP, borderMode=cv2.BORDER_REPLICATE).reshape(image.shape)
+        image[:] = cv2.remap(image, u, v, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE).reshape(
+            image.shape
+        )
         # A value is lost if a clipped pixel went into it, or if it lay outside the picture.
         flags[:] = cv2.remap(flags.astype(np.float32), u, v, cv2.INTER_LINEAR) > 0.95
     return images, usable

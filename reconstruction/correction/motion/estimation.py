@@ -29,15 +29,18 @@ def estimate_movement(images: Floats, mask: Bools) -> Estimate | None:
     if not levels:
         return None
     movement = still = Movement.none(mask, len(images))
-    for index in reversed(range(len(levels))):
-        # Two scales at a time: a smooth subject shows little at the finest, a patterned one the most.
-        stage = levels[index : index + 2]
-        at_rest = _Fit(stage, still)
-        start = (
-            at_rest if movement is still else min(at_rest, _Fit(stage, movement), key=lambda fit: fit.cost)
-        )
-        fit = _align(start, degree=2 if index <= 1 else 1)
-        movement = fit.movement
+    for level in reversed(levels[1:]):
+        movement = _align(
+            _better(_Fit([level], still), movement), degree=2 if level.scale <= 2 else 1
+        ).movement
+
+    # The coarse levels only propose. The verdict rests on the two finest together, because a patterned
+    # subject shows most at the finest and a smooth one little.
+    for level in levels[:2]:
+        level.distrust_shadows(movement.displacement(level.centres))
+    at_rest = _Fit(levels[:2], still)
+    fit = _align(_better(at_rest, movement), degree=2)
+    movement = fit.movement
     from_first = replace(movement, coefficients=movement.coefficients - movement.coefficients[0])
     return Estimate(from_first, at_rest.costs - fit.costs)
 
@@ -64,6 +67,12 @@ class _Fit:
 
     def moved(self, step: Floats) -> "_Fit":
         return _Fit(self.stage, replace(self.movement, coefficients=self.movement.coefficients + step))
+
+
+def _better(at_rest: _Fit, proposal: Movement) -> _Fit:
+    if not proposal.coefficients.any():
+        return at_rest
+    return min(at_rest, _Fit(at_rest.stage, proposal), key=lambda fit: fit.cost)
 
 
 def _align(fit: _Fit, degree: int) -> _Fit:

@@ -18,19 +18,21 @@ SIDE = 8  # pixels of a patch, at its own scale
 MOST_PATCHES = 400
 LEAST_COVER = 0.6  # part of a patch that the subject must fill
 FINE, BROAD = 0.7, 1.6  # pixels: the detail that is compared lies between these two blurs
-MODEL_ERROR = 1e-4  # part of a patch's power that is beyond rank 3 at the best of times
+FAINTEST = 1e-3  # part of a patch's brightness below which detail counts as none
+SHADOW = 0.1  # part of a pixel's mean over the frames
+SHADOW_REACH = 2  # pixels around a patch from which the blurs carry a shadow's edge into it
 _TINY = 1e-30
 
 
 class Misfit:
     """How n patches depart from rank 3, and how a further shift (m, 2) in full-size pixels changes that."""
 
-    def __init__(self, blocks: Floats, scale: int) -> None:
-        """`blocks` (n, m, SIDE + 2, SIDE + 2) are the patches with a border."""
+    def __init__(self, blocks: Floats, floors: Floats, scale: int) -> None:
+        """`blocks` (n, m, SIDE + 2, SIDE + 2) are the patches with a border; `floors` (n,) least remainders."""
         self._blocks, self._scale = blocks, scale
         self._values = blocks[..., 1:-1, 1:-1].reshape(*blocks.shape[:2], -1)
         self._powers, self._axes = np.linalg.eigh((self._values @ self._values.mT).astype(float))
-        self._remainders = self._powers[:, :-RANK].sum(1) + MODEL_ERROR * self._powers.sum(1) + _TINY
+        self._remainders = np.abs(self._powers[:, :-RANK]).sum(axis=1) + floors
         self.costs = np.log(self._remainders)  # (n,)
 
     def linearise(self) -> tuple[Floats, Floats]:
@@ -59,7 +61,10 @@ class Patches:
         covered = cv2.blur(mask[::scale, ::scale].astype(np.float32), (SIDE, SIDE)) > LEAST_COVER
         spacing = max(SIDE // 2, int(np.sqrt(np.count_nonzero(covered) / MOST_PATCHES)) + 1)
         rows, columns = np.nonzero(covered[spacing // 2 :: spacing, spacing // 2 :: spacing])
-        self.centres = (np.column_stack([columns, rows]) * spacing + spacing // 2) * float(scale)  # (n, 2)
+        # Interpolation smooths noise, so patches on whole pixels would gain from any shift at all.
+        between = np.random.default_rng(0).uniform(-0.5, 0.5, (len(rows), 2))
+        self.centres = (np.column_stack([columns, rows]) * spacing + spacing // 2 + between) * scale  # (n, 2)
+        self._trusted = np.ones((len(rows), len(frames), 1, 1), np.float32)
 
     @cached_property
     def _details(self) -> list[Floats]:
@@ -68,15 +73,34 @@ class Patches:
             for frame in self._frames
         ]
 
+    @cached_property
+    def _floors(self) -> Floats:
+        blocks = self._sample(self._frames, np.zeros((len(self._frames), 1, 2)), SIDE, cv2.INTER_NEAREST)
+        return FAINTEST**2 * np.square(blocks).sum(axis=(1, 2, 3), dtype=float) + _TINY
+
+    def distrust_shadows(self, displacements: Floats) -> None:
+        """From now on leave out each frame's patches that touch a shadow, at rest or displaced (m, n, 2).
+
+        The edge of a shadow belongs to one frame alone. On a featureless subject such edges are all there is
+        to see, and sliding them onto one another would pass for alignment.
+        """
+        for places in np.zeros_like(displacements), displacements:
+            blocks = self._sample(self._frames, places, SIDE + 2 * SHADOW_REACH, cv2.INTER_NEAREST)
+            means = blocks.mean(axis=1, keepdims=True)
+            on_subject = means > SHADOW * means.max(axis=(2, 3), keepdims=True)
+            self._trusted *= ~((blocks < SHADOW * means) & on_subject).any(axis=(2, 3), keepdims=True)
+
     def misfit(self, displacements: Floats) -> Misfit:
         """With each frame's patches displaced by (m, n, 2) full-size pixels."""
-        offsets = np.arange(-1, SIDE + 1, dtype=np.float32) - SIDE // 2
-        grid = np.stack(np.meshgrid(offsets, offsets), axis=-1).reshape(-1, 2)
+        blocks = self._sample(self._details, displacements, SIDE + 2, cv2.INTER_CUBIC)
+        return Misfit(blocks * self._trusted, self._floors, self.scale)
+
+    def _sample(self, pictures: list[Floats], displacements: Floats, side: int, interpolation: int) -> Floats:
+        """(n, m, side, side)"""
+        down, across = np.indices((side, side), np.float32).reshape(2, -1) - side // 2
         places = ((self.centres + displacements) / self.scale).astype(np.float32)
         blocks = [
-            cv2.remap(
-                detail, u + grid[:, 0], v + grid[:, 1], cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
-            )
-            for detail, (u, v) in zip(self._details, places.mT[..., None], strict=True)
+            cv2.remap(picture, u + across, v + down, interpolation, borderMode=cv2.BORDER_REPLICATE)
+            for picture, (u, v) in zip(pictures, places.mT[..., None], strict=True)
         ]
-        return Misfit(np.stack(blocks, axis=1).reshape(-1, len(blocks), SIDE + 2, SIDE + 2), self.scale)
+        return np.stack(blocks, axis=1).reshape(-1, len(blocks), side, side)

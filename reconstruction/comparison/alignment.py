@@ -14,7 +14,7 @@ _DIRECTIONS, _ROLLS = 48, 10  # no orientation is much more than 25° from a sta
 _SKETCH_POINTS = 4000
 # Each round of the search: points of the scan, ICP steps, and how many poses go on to the next.
 _ROUNDS = ((60, 6, 60), (200, 12, 12), (600, 15, 4))
-_FINAL_POINTS, _FINAL_STEPS = 4000, 40
+_FINAL_POINTS, _FINAL_STEPS = 3000, 25
 _LARGEST_RESCALING = 1.5
 _HEAD_START = 1.1  # the pose as given wins unless another is better by this factor: subjects can be symmetric
 
@@ -43,7 +43,7 @@ def align(points: Floats, reference: Reference, *, fit_scale: bool = False) -> F
     sketch_normals, tree = reference.match(sketch).normals, KDTree(sketch)
 
     def match_roughly(placed: Floats) -> Matches:
-        distances, nearest = tree.query(placed)
+        distances, nearest = tree.query(placed, eps=0.5)
         return Matches(sketch[nearest], sketch_normals[nearest], distances)
 
     poses = _starts(sketch, centre)

@@ -43,7 +43,7 @@ class Reference:
                 self._even = np.einsum("nc,nci->ni", weights, corners[sampled])
                 anchors = np.vstack([corners.mean(axis=1), self._even])
                 self._anchor_faces = np.r_[: len(areas), sampled]
-        self._tree = KDTree(anchors, balanced_tree=False, compact_nodes=False)
+        self._tree = KDTree(anchors, balanced_tree=False)
 
     def sample(self, count: int) -> Floats:
         """At most `count` points (count, 3) spread over it, always the same."""

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reconstruction.diagnosis.findings import Finding, name_leds
+from reconstruction.diagnosis.findings import Finding, name_leds, new_warnings
 from reconstruction.diagnosis.samples import brightest_channel, channel_intensities, patches, spread_over
 from reconstruction.model import Bools, Floats, Leds, Stack
 
 _DEAD = 0.04  # of the brightness of the other frames
 _NEGATIVE = 0.1  # of the same
 _LEAST_VARIATION = 0.05  # between frames, as a part of their mean
-_MOST_CLIPPED = 0.1  # of the subject in one frame
+_MOST_CLIPPED = 0.15  # of the subject in one frame; clipped values are left out, so a few do no harm
 _LEAST_SIGNAL_TO_NOISE = 15
 _LEAST_SPREAD = 2.5  # degrees out of their common plane, of the directions to the LEDs
 _WORKING_DISTANCES = np.geomspace(150, 1500, 8)  # mm
@@ -22,7 +22,7 @@ _ROUGHNESS = np.outer([1, -2, 1], [1, -2, 1]).ravel() / 6
 
 def check_stack(stack: Stack) -> tuple[str, ...]:
     """Warnings about exposure, dead LEDs and the spread of the light, each with what to change."""
-    return tuple(finding.warning for finding in stack_findings(stack))
+    return new_warnings(stack_findings(stack), stack.warnings)
 
 
 def stack_findings(stack: Stack, distance: float | None = None) -> list[Finding]:
@@ -108,19 +108,20 @@ def _noise(values: Floats, roughness: Floats) -> Iterator[Finding]:
             f"Half of the subject is under {max(signal / noise, 1):.0f} times the noise in every frame. "
             "Open the aperture, lengthen the exposure or bring the LEDs closer, and keep the background out "
             "of the mask.",
+            heading="Underexposed:",
         )
 
 
 def _clipping(usable: Bools) -> Iterator[Finding]:
     lost = 1 - usable.mean(axis=1)
     clipped = np.flatnonzero(lost > _MOST_CLIPPED)
-    # A clipped value is left out, which does little harm while enough others remain.
-    if len(clipped) and np.mean(usable.sum(axis=0) < max(3, 0.75 * len(usable))) > _MOST_CLIPPED / 2:
+    if len(clipped):
         yield Finding(
             "the frames are overexposed",
             f"Up to {lost.max():.0%} of the subject is clipped under {name_leds(clipped)}. Lower the ISO, "
             "close the aperture or shorten the exposure.",
             tuple(clipped.tolist()),
+            heading="Overexposed:",
         )
 
 

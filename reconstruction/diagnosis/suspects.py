@@ -79,7 +79,7 @@ def _predicted_falls(model: RigModel, fit: Fit, always: list[int], choices: list
 
     def fall(parameters: list[int]) -> float:
         free = np.searchsorted(every, parameters)
-        return right[free] @ np.linalg.solve(matrix[np.ix_(free, free)], right[free])
+        return float(right[free] @ np.linalg.solve(matrix[np.ix_(free, free)], right[free]))
 
     return (np.array([fall(always + choice) for choice in choices]) - fall(always)) / (
         2 * model.redundancy.sum()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.diagnosis.causes import find_cause, overdetermined_samples
-from reconstruction.diagnosis.findings import Finding, listing, name_leds
+from reconstruction.diagnosis.findings import Finding, name_leds, new_warnings
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.samples import spread_over
 from reconstruction.diagnosis.stack_checks import stack_findings
@@ -96,9 +96,15 @@ def _level_with_leds(solution: Solution) -> Finding | None:
 def _summed_up(
     findings: list[Finding], caveats: tuple[str, ...], residuals: Floats, *, cross_checked: bool = False
 ) -> Diagnosis:
-    warnings = tuple(dict.fromkeys([*(finding.warning for finding in findings), *caveats]))
-    if findings:
-        verdict = f"Shoot again because {listing((finding.reason for finding in findings), 'and because')}."
+    warnings = tuple(dict.fromkeys([*new_warnings(findings, caveats), *caveats]))
+    # The corrections find faults too, such as movement. Their first sentence is the reason.
+    urgent = [caveat.split(". ")[0] for caveat in caveats if "shoot again" in caveat.lower()]
+    reasons = [
+        *(finding.reason for finding in findings),
+        *(reason[0].lower() + reason[1:] for reason in urgent),
+    ]
+    if reasons:
+        verdict = f"Shoot again because {', and because '.join(reasons).rstrip('.')}."
     elif warnings:
         verdict = f"Read the warning{'s' * (len(warnings) > 1)} before you rely on this scan."
     elif cross_checked:
@@ -111,7 +117,7 @@ def _summed_up(
     return Diagnosis(
         verdict=verdict,
         warnings=warnings,
-        shoot_again=bool(findings),
+        shoot_again=bool(reasons),
         residual_per_led=tuple(typical_size(column) for column in residuals.T),
         suspect_leds=tuple(sorted({led for finding in findings for led in finding.leds})),
     )

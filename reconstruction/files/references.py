@@ -97,10 +97,10 @@ def _parse_mesh(path: Path, content: bytes) -> tuple[Floats, Ints | None]:
 
 
 def _parse_xyz(path: Path, text: str) -> Floats:
-    """x, y and z start each line. One line of column names may come first."""
+    """x, y and z start each line. Lines of names may come first."""
     points = []
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
-    for index, (number, line) in enumerate(lines):
+    for number, line in lines:
         if line.lstrip().startswith(("#", "//")):
             continue
         # Where spaces or semicolons part the columns, a comma is a decimal one, and is refused.
@@ -109,7 +109,7 @@ def _parse_xyz(path: Path, text: str) -> Floats:
         try:
             x, y, z = (float(word.strip().strip('"')) for word in words[:3])
         except ValueError as error:
-            if index == 0 and not any(character.isdigit() for character in line):
+            if not points and not any(character.isdigit() for character in line):
                 continue
             raise InputError(
                 f"Line {number} of {path} does not start with three numbers: {line.strip()[:60]}",

@@ -27,7 +27,8 @@ def comparison_figures(comparison: "Comparison") -> dict[str, str]:
 
 
 def comparison_page(comparison: "Comparison", *, title: str, settings: dict[str, str]) -> str:
-    limit = max(float(np.percentile(comparison.distances, 95)), 0.001)
+    # A few distant points must not squeeze all the others into one colour and one bar.
+    limit = max(min(float(np.percentile(comparison.distances, 98)), 10 * comparison.median), 0.001)
     errors = Crop.around(np.isfinite(comparison.error_map), 800)(comparison.error_map)
     return render_page(
         "comparison.html",

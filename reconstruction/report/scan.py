@@ -7,7 +7,7 @@ import numpy as np
 from reconstruction import display
 from reconstruction.diagnosis import Diagnosis
 from reconstruction.diagnosis.residuals import matte_residuals
-from reconstruction.model import Ints, Solution, Stack, Surface
+from reconstruction.model import Floats, Ints, Solution, Stack, Surface
 from reconstruction.report import charts
 from reconstruction.report.charts import Legend
 from reconstruction.report.page import render_page
@@ -86,10 +86,17 @@ def _surface_maps(surface: Surface) -> list[Figure]:
     return [Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps]
 
 
+def _light_colour(stack: Stack) -> Floats:
+    """(C,) the LEDs' mean colour. RAW frames look green until they are divided by it."""
+    colour = stack.leds.channel_intensities(stack.images.shape[-1]).mean(axis=0)
+    return (colour / colour.mean()).astype(np.float32)
+
+
 def _mask(stack: Stack) -> Figure:
     """The whole frame, brightened so that anything the mask has missed can be seen."""
     step = max(stack.mask.shape) // _MAP_SIDE + 1
     mask, lit = stack.mask[::step, ::step], stack.images[:, ::step, ::step].max(axis=0)
+    lit = lit / _light_colour(stack)
     colours = display.linear_colours(lit, display.white_level(lit, mask))
     colours[~mask] = colours[~mask] // 2 + np.array([10, 40, 110], np.uint8)
     return Figure(colours, "Mask, on the whole frame: what is tinted blue was left out")
@@ -97,7 +104,7 @@ def _mask(stack: Stack) -> Figure:
 
 def _frames(stack: Stack) -> list[Figure]:
     crop = Crop.around(stack.mask, _FRAME_SIDE)
-    images = np.stack([crop(image) for image in stack.images])
+    images = np.stack([crop(image) for image in stack.images]) / _light_colour(stack)
     white = display.white_level(images.max(axis=0), crop(stack.mask))
     frames = []
     for led, image in enumerate(images):

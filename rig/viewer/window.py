@@ -15,7 +15,8 @@ from rig.viewer.scene import Drawing, Label, Lines, Scene, Triangles
 
 _WIDTH, _HEIGHT = 1200, 900
 _FIELD_OF_VIEW = 25  # degrees; Open3D's 60 would swell a nose
-_LIGHTING = Path(__file__).with_name("lighting.json")  # matte; Open3D's own lights glare
+# Matte lights, as Open3D's own glare. It silently ignores a file that lacks any of its colours.
+_LIGHTING = Path(__file__).with_name("lighting.json")
 _UP = np.array([0.0, -1.0, 0.0])
 
 
@@ -34,6 +35,7 @@ class Window:
             return False
         self._visualizer.get_render_option().load_from_json(str(_LIGHTING))
         self._draw(reset=True)
+        self._visualizer.poll_events()
         return True
 
     def run(self) -> None:
@@ -48,7 +50,6 @@ class Window:
         self._visualizer.destroy_window()
 
     def save(self, path: Path) -> None:
-        self._visualizer.poll_events()
         colours = display.quantise(np.asarray(self._visualizer.capture_screen_float_buffer(do_render=True)))
         path.write_bytes(cv2.imencode(path.suffix.lower(), colours[..., ::-1])[1].tobytes())
         self._visualizer.destroy_window()

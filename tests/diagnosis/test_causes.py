@@ -1,0 +1,153 @@
+"""The default solver bends its surface to a wrong rig; the diagnosis must name the fault all the same."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from reconstruction.diagnosis import diagnose, rig_fit
+from reconstruction.diagnosis.causes import overdetermined_samples
+from reconstruction.files.stacks import load_stack
+from reconstruction.model import Solution
+from reconstruction.solvers import solve
+from rig.simulation.scene import Studio
+from tests.diagnosis.faults import FAULTS, binned, dimmed, knocked, reordered, turned
+
+SENSOR = (576, 384)
+RARER_FAULTS = {
+    "shuffled": (lambda s: reordered(s, [4, 2, 7, 1, 5, 3, 6, 8]), "shuffled", (1, 3, 4, 6, 7)),
+    "two dimmed": (lambda s: dimmed(s, {1: 0.8, 7: 0.65}), "intensities .* LED 7's most", (1, 7)),
+    "turned": (lambda s: turned(s, 3, (0, 0.4, 0)), r"LED 3 seems to have been turned by about 2\d°", (3,)),
+    "knocked": (lambda s: knocked(s, 3), "camera seems to have been knocked by about 3°", ()),
+}
+
+
+@pytest.fixture(scope="module")
+def studio():
+    return Studio(sensor=SENSOR)
+
+
+@pytest.fixture(scope="module")
+def stack(studio):
+    return studio.stack()
+
+
+@pytest.fixture(scope="module")
+def exact(studio, stack):
+    return Solution(studio.truth(), "truth", True, (), stack.leds)
+
+
+def assert_named(stack, fault, pattern, leds):
+    faulty = fault(stack)
+    diagnosis = diagnose(faulty, solve(faulty))
+    assert re.search(f"^Shoot again because .*{pattern}", diagnosis.verdict)
+    assert re.search(pattern, diagnosis.warnings[0])
+    assert [led + 1 for led in diagnosis.suspect_leds] == list(leds)
+    assert diagnosis.shoot_again
+    assert not diagnosis.good
+
+
+@pytest.mark.parametrize("leds", [4, 8, 16])
+def test_a_good_scan_raises_nothing(leds):
+    stack = Studio(sensor=SENSOR, leds=leds).stack()
+    diagnosis = diagnose(stack, solve(stack))
+    assert diagnosis.warnings == ()
+    assert diagnosis.good
+    assert diagnosis.verdict.startswith("Good scan: ")
+    assert len(diagnosis.residual_per_led) == leds
+    assert 0 < max(diagnosis.residual_per_led) < 0.01
+
+
+@pytest.mark.parametrize("name", [*FAULTS, *RARER_FAULTS])
+def test_a_fault_is_named(stack, name):
+    assert_named(stack, *(FAULTS | RARER_FAULTS)[name])
+
+
+def test_refined_intensities_excuse_a_dim_led_but_not_a_swap(stack):
+    dim = dimmed(stack, {2: 0.8})
+    assert not diagnose(dim, solve(dim, refine_intensities=True)).shoot_again
+    swapped = reordered(dim, [3, 2, 1, 4, 5, 6, 7, 8])
+    assert (
+        "LEDs 1 and 3 seem to be swapped"
+        in diagnose(swapped, solve(swapped, refine_intensities=True)).verdict
+    )
+
+
+def test_a_change_within_calibration_error_raises_nothing(stack, exact):
+    assert diagnose(dimmed(stack, {2: 0.97}), exact).good
+
+
+def test_the_residual_stays_with_the_led_that_causes_it(stack, exact):
+    residuals = np.array(diagnose(dimmed(stack, {4: 0.7}), exact).residual_per_led)
+    assert residuals[3] > 0.1
+    assert np.delete(residuals, 3).max() < 0.02
+
+
+def test_a_wrong_surface_is_not_called_good(stack, exact):
+    hollow = replace(exact.surface, normals=exact.surface.normals * np.float32([-1, -1, 1]))
+    assert "surface does not explain" in diagnose(stack, replace(exact, surface=hollow)).verdict
+
+
+def test_three_leds_do_not_claim_a_checked_calibration():
+    studio = Studio(sensor=SENSOR, leds=3)
+    stack = studio.stack()
+    diagnosis = diagnose(stack, Solution(studio.truth(), "truth", True, (), stack.leds))
+    assert diagnosis.good
+    assert "as far as can be told" in diagnosis.verdict
+
+
+def test_other_warnings_are_passed_on(stack, exact):
+    noted = replace(stack, warnings=("JPEG frames.",))
+    diagnosis = diagnose(noted, replace(exact, converged=False, warnings=("The distance is assumed.",)))
+    assert diagnosis.warnings[:2] == ("JPEG frames.", "The distance is assumed.")
+    assert "before it converged" in diagnosis.warnings[2]
+    assert not diagnosis.good
+    assert not diagnosis.shoot_again
+    blurred = replace(stack, warnings=("The subject moved by 9.5 pixels. Hold still and shoot again.",))
+    assert diagnose(blurred, exact).verdict == "Shoot again because the subject moved by 9.5 pixels."
+
+
+@pytest.mark.parametrize("pixels", [0, 1, 5])
+def test_a_surface_of_hardly_any_pixels(stack, exact, pixels):
+    depth = np.full_like(exact.surface.depth, np.nan)
+    depth[96, 140 : 140 + pixels] = exact.surface.depth[96, 140 : 140 + pixels]
+    diagnosis = diagnose(stack, replace(exact, surface=replace(exact.surface, depth=depth)))
+    assert ("as far as can be told" if pixels else "no surface was found") in diagnosis.verdict
+    assert np.isfinite(diagnosis.residual_per_led).all()
+
+
+def test_derivatives_agree_with_finite_differences(stack, exact):
+    samples = overdetermined_samples(stack, exact.surface)[::10]
+    model = rig_fit.RigModel(samples, stack.leds, stack.leds.intensities[:, 1], np.arange(8))
+    parameters = np.random.default_rng(0).normal(0, 0.02, len(model.priors))
+    parameters[rig_fit.TONE] = 0
+    fit = model.evaluate(parameters)
+    _, shared, per_led = model._derivatives(fit)
+
+    def slope(index):
+        step = 1e-6 * (np.arange(len(parameters)) == index)
+        ahead, behind = (model._lights(parameters + sign * step)[0] for sign in (1, -1))
+        return np.einsum("nmi,ni->nm", ahead - behind, fit.scaled_normals) / 2e-6
+
+    for index in rig_fit.DEPTH + rig_fit.ZOOM + rig_fit.AIM:
+        assert shared[..., index] == pytest.approx(slope(index), abs=1e-5)
+    for which in rig_fit.GAIN + rig_fit.POSITION + rig_fit.DIRECTION:
+        assert per_led[:, 2, which] == pytest.approx(slope(rig_fit.of_led(2, [which])[0])[:, 2], abs=0.05)
+
+
+@pytest.mark.parametrize(("name", "factor"), [("bust", 8), ("bunny", 3), ("glossy", 3), ("face", 5)])
+def test_good_reference_scans_raise_nothing(data, name, factor):
+    stack = binned(load_stack(data / name), factor)
+    assert diagnose(stack, solve(stack)).warnings == ()
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_is_named_on_path_traced_skin(data, name):
+    assert_named(binned(load_stack(data / "glossy"), 3), *FAULTS[name])
+
+
+def test_the_real_ring_with_wrong_intensities(data):
+    stack = binned(load_stack(data / "blade"), 4)
+    assert "--refine-intensities" in diagnose(stack, solve(stack)).warnings[0]
+    assert not diagnose(stack, solve(stack, refine_intensities=True)).shoot_again

@@ -6,7 +6,18 @@ Nothing here calls the light model or the solvers of `reconstruction`, so a mist
 from rig.simulation.scene.face import face_mask
 from rig.simulation.scene.lights import rig_leds
 from rig.simulation.scene.sensor import FULL_SENSOR, SMALL_SENSOR
+from rig.simulation.scene.shells import shells
 from rig.simulation.scene.studio import Studio
 from rig.simulation.scene.subject import Group, Hits, Subject
 
-__all__ = ["FULL_SENSOR", "SMALL_SENSOR", "Group", "Hits", "Studio", "Subject", "face_mask", "rig_leds"]
+__all__ = [
+    "FULL_SENSOR",
+    "SMALL_SENSOR",
+    "Group",
+    "Hits",
+    "Studio",
+    "Subject",
+    "face_mask",
+    "rig_leds",
+    "shells",
+]

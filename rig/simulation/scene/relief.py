@@ -1,6 +1,8 @@
 """A thin, coloured shell given by a height map, placed anywhere in front of the camera."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numba
 import numpy as np
@@ -85,7 +87,15 @@ class Relief:
         return _first_crossings(self._z, self._outline, self._box, self._steepest, starts, steps, limit)
 
 
-@numba.njit(cache=True, inline="always")
+def _compiled(function: Callable[..., Floats]) -> Callable[..., Floats]:
+    jit = partial(numba.njit, function, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
+    try:
+        return jit(cache=True)
+    except RuntimeError:  # no folder can be written, so every run compiles
+        return jit()
+
+
+@numba.njit(inline="always")
 def _bilinear(grid: Floats, x: float, y: float) -> float:
     column, row = int(x), int(y)
     a, b = x - column, y - row
@@ -94,7 +104,7 @@ def _bilinear(grid: Floats, x: float, y: float) -> float:
     return upper * (1 - b) + lower * b
 
 
-@numba.njit(cache=True, nogil=True)
+@_compiled
 def _look_up(maps: Floats, start: Floats, steps: Floats, reach: Floats) -> Floats:
     """Values (n, C) of maps (H, W, C) under the points start + reach * steps; 0 where reach is infinite."""
     values = np.zeros((len(steps), maps.shape[2]))
@@ -106,7 +116,7 @@ def _look_up(maps: Floats, start: Floats, steps: Floats, reach: Floats) -> Float
     return values
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@_compiled
 def _first_crossings(
     z: Floats, outline: Floats, box: Floats, steepest: float, starts: Floats, steps: Floats, limit: float
 ) -> Floats:
@@ -125,7 +135,7 @@ def _first_crossings(
         sideways = np.sqrt(dx * dx + dy * dy)
         # The gap cannot close faster than this, so a stride of gap / closing never jumps over the shell.
         closing = abs(dz) + steepest * sideways
-        shortest = 1 / max(sideways / 3, abs(dz), sideways * abs(dz) / closing)
+        shortest = 1 / max(sideways / 3, abs(dz))
         gap = _bilinear(z, x0 + t * dx, y0 + t * dy) - z0 - t * dz
         while t < end:
             ahead = min(t + max(abs(gap) / closing, shortest), end)

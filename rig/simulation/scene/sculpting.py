@@ -29,7 +29,9 @@ def curve(at: Floats, knots: Sequence[tuple[float, float]]) -> Floats:
 
 
 def soften(grid: Floats, radius: float, pitch: float) -> Floats:
-    blurred = cv2.GaussianBlur(grid.astype(np.float32), (0, 0), radius / pitch, borderType=cv2.BORDER_REPLICATE)
+    blurred = cv2.GaussianBlur(
+        grid.astype(np.float32), (0, 0), radius / pitch, borderType=cv2.BORDER_REPLICATE
+    )
     return np.asarray(blurred, np.float32)
 
 

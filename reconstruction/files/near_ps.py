@@ -1,6 +1,5 @@
 """camera.mat and light.mat, the calibration of the paper's authors' code, near_ps."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from reconstruction.errors import InputError
 from reconstruction.files import atomic
 from reconstruction.files.calibration import checked
-from reconstruction.files.reading import MAX_LEDS, find_file, read_bytes
+from reconstruction.files.matlab import read_matrices
+from reconstruction.files.reading import MAX_LEDS, find_file
 from reconstruction.model import Calibration, Camera, Floats, Leds
 
 CAMERA_FILE = "camera.mat"
@@ -16,7 +16,6 @@ LIGHT_FILE = "light.mat"
 
 _REMEDY = "Correct it (see docs/formats.md), or give a calibration.json with --calibration."
 _ONE_BASED = np.array([[0, 0, 1], [0, 0, 1], [0, 0, 0]])
-_MAX_BYTES = 100_000_000
 
 
 def locate(folder: Path, name: str) -> Path | None:
@@ -90,26 +89,9 @@ def _read_leds(path: Path, full_scale: float) -> Leds:
 
 
 def _read_variables(path: Path, required: str, *optional: str) -> dict[str, Floats]:
-    from scipy.io import loadmat, whosmat
-
-    content = read_bytes(path, limit=_MAX_BYTES)
-    try:
-        sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(io.BytesIO(content))}
-        names = [name for name in (required, *optional) if sizes.get(name)]
-        if oversized := [name for name in names if sizes[name] > 3 * MAX_LEDS]:
-            raise InputError(f"{path}: {oversized[0]} is too large; the limit is {MAX_LEDS} LEDs.", _REMEDY)
-        stored = loadmat(io.BytesIO(content), variable_names=names)
-    except InputError:
-        raise
-    except Exception as error:  # SciPy has no one type for a damaged file
-        raise InputError(
-            f"{path} is not a readable MATLAB file ({error}).", "Save it again with `save -v7`."
-        ) from error
-    if required not in names:
+    variables = read_matrices(path, (required, *optional))
+    if required not in variables:
         raise InputError(f"{path} has no variable {required}.", _REMEDY)
-    for name in names:
-        values = stored.get(name)
-        numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.ndim == 2
-        if not numeric or not np.isfinite(values).all():
-            raise InputError(f"{path}: {name} is not a matrix of finite numbers.", _REMEDY)
-    return {name: stored[name].astype(float) for name in names}
+    if max(variables[required].shape) > MAX_LEDS:
+        raise InputError(f"{path}: {required} is too large; the limit is {MAX_LEDS} LEDs.", _REMEDY)
+    return variables

@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from scipy.io import savemat
 
 from reconstruction.errors import InputError
 from reconstruction.files.calibration import read_calibration
 from reconstruction.files.luces import read_luces
 from reconstruction.files.manifest import read_manifest
+from reconstruction.files.matlab import read_matrices
 from reconstruction.files.near_ps import read_near_ps, write_near_ps
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.result import read_report, read_surface
@@ -24,9 +27,9 @@ seeded = settings(derandomize=True, deadline=None, database=None, max_examples=1
 
 def is_sound(calibration):
     leds = calibration.leds
-    arrays = calibration.camera.K, calibration.camera.distortion, leds.positions, leds.mu, leds.intensities
+    values = calibration.camera.K, calibration.camera.distortion, leds.positions, leds.mu, leds.intensities
     unit = np.allclose(np.linalg.norm(leds.directions, axis=1), 1)
-    return unit and all(np.isfinite(array).all() for array in arrays) and (leds.intensities > 0).all()
+    return unit and all(np.isfinite(array).all() for array in values) and (leds.intensities > 0).all()
 
 
 def has_sound_pixels(path):
@@ -128,3 +131,20 @@ def test_luces_numbers_are_read_exactly(originals, positions, form, gap):
     path = originals / "exact.txt"
     path.write_text("header\n" + "\n".join(gap.join(map(form.format, row)) for row in rows))
     np.testing.assert_array_equal(read_luces(path, 96, 72)[0].leds.positions, positions)
+
+
+@seeded
+@given(
+    matrix=arrays.arrays(
+        st.sampled_from(["u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8"]),
+        arrays.array_shapes(min_dims=2, max_dims=2),
+        elements={"allow_nan": False, "allow_infinity": False},
+    ),
+    compressed=st.booleans(),
+)
+def test_matrices_are_read_as_scipy_wrote_them(originals, matrix, compressed):
+    variables = {"note": "text", "Phi": matrix, "session": {"day": 3}, "mu": np.zeros((0, 0))}
+    savemat(originals / "any.mat", variables, do_compression=compressed)
+    matrices = read_matrices(originals / "any.mat", ["Phi", "mu", "S"])
+    assert list(matrices) == ["Phi"]
+    np.testing.assert_array_equal(matrices["Phi"], matrix.astype(float), strict=True)

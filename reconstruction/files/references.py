@@ -98,7 +98,7 @@ def _parse_mesh(path: Path, content: bytes) -> tuple[Floats, Ints | None]:
 
 def _parse_xyz(path: Path, text: str) -> Floats:
     """x, y and z start each line. Lines of names may come first."""
-    points = []
+    points: list[tuple[float, float, float]] = []
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
     for number, line in lines:
         if line.lstrip().startswith(("#", "//")):

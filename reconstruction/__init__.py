@@ -1,1 +1,45 @@
-"""From photographs under calibrated LEDs to a metric, coloured surface."""
+"""From photographs under calibrated LEDs to a metric, coloured surface.
+
+The names in `__all__` are the public interface (docs/python-api.md); the subpackages may change. They are
+imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from reconstruction.errors import ScannerError
+
+if TYPE_CHECKING:
+    from reconstruction.diagnosis import diagnose
+    from reconstruction.files.exports import export
+    from reconstruction.files.result import read_surface
+    from reconstruction.files.stacks import load_stack
+    from reconstruction.model import Leds, Solution, Stack, Surface
+    from reconstruction.solvers import solve
+
+__all__ = [
+    "Leds",
+    "ScannerError",
+    "Solution",
+    "Stack",
+    "Surface",
+    "diagnose",
+    "export",
+    "load_stack",
+    "read_surface",
+    "solve",
+]
+
+_HOMES = {
+    "diagnose": "diagnosis",
+    "export": "files.exports",
+    "load_stack": "files.stacks",
+    "read_surface": "files.result",
+    "solve": "solvers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'model')}"), name)

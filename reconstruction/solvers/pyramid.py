@@ -35,9 +35,10 @@ def pyramid(stack: Stack, coarsest_pixels: int = 3000) -> list[Stack]:
 
 
 def double(field: Floats, mask: Bools, fine_shape: tuple[int, ...]) -> Floats:
-    """Interpolate (h, w) values on `mask` to the next finer grid, from masked pixels alone; 0 far from them."""
+    """Interpolate (h, w) values to the next finer grid, from the pixels of `mask` alone; 0 far from them."""
 
     def enlarged(grid: np.ndarray) -> Floats:
-        return cv2.resize(grid.astype(field.dtype), None, fx=2, fy=2)[: fine_shape[0], : fine_shape[1]]
+        doubled = cv2.resize(grid.astype(field.dtype), None, fx=2, fy=2)
+        return np.asarray(doubled[: fine_shape[0], : fine_shape[1]], field.dtype)
 
     return enlarged(np.where(mask, field, 0)) / np.maximum(enlarged(mask), 1e-6)

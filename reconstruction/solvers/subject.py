@@ -8,6 +8,7 @@ from reconstruction.errors import InputError, SolveError
 from reconstruction.model import Floats, Stack, Surface
 
 Window = tuple[slice, slice]
+FEWEST_PIXELS = 25
 
 
 def window(stack: Stack) -> Window:
@@ -26,6 +27,11 @@ def window(stack: Stack) -> Window:
     rows, columns = np.flatnonzero(stack.mask.any(axis=1)), np.flatnonzero(stack.mask.any(axis=0))
     if not len(rows):
         raise InputError("The mask is empty.", "Give a mask that is white on the subject.")
+    if (pixels := np.count_nonzero(stack.mask)) < FEWEST_PIXELS:
+        raise InputError(
+            f"The mask covers only {pixels} pixels, and a surface needs {FEWEST_PIXELS}.",
+            "Give a mask that is white on the whole subject.",
+        )
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 

@@ -13,7 +13,8 @@ DOUBTFUL_RADIANS = 0.1  # standard deviation of a normal at which confidence is 
 
 
 @kernel(
-    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], u1[:, :, ::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1])"
+    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], u1[:, :, ::1], f4[:, ::1], "
+    "f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _split(
     first: int, last: int, images: Floats, factors: Floats, shares: Floats, trust: Ints, glossy: Floats,
@@ -88,5 +89,7 @@ def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_
     grids = descent.trust, descent.blocks[GLOSSY], estimate.scaled_normals, normals, albedo
     in_bands(_split, *level.rows, stack.images, *mixing, *grids, size=level.band_rows)
     albedo *= albedo_unit
-    depth = np.where(stack.mask, np.float32(length) * np.exp(estimate.log_depth[inner]), np.float32(np.nan))
+    depth = np.where(
+        level.mask[inner], np.float32(length) * np.exp(estimate.log_depth[inner]), np.float32(np.nan)
+    )
     return Surface(depth, normals, albedo, stack.K, sure[inner])

@@ -86,7 +86,7 @@ def gather_bounce(level: Level, estimate: Estimate) -> Floats:
     in_bands(_gather, *level.rows, level.mask, points, estimate.scaled_normals, sources, out, size=16)
 
     def pooled(grid: Floats) -> Floats:
-        return cv2.GaussianBlur(np.ascontiguousarray(grid), (3, 3), 0)
+        return cv2.GaussianBlur(np.ascontiguousarray(grid), (3, 3), 0).astype(np.float32, copy=False)
 
     factor = level.saturation * level.mask / np.maximum(pooled(level.mask.astype(np.float32)), 1e-3)
     return np.stack([pooled(out[..., led]) * factor for led in range(out.shape[2])])

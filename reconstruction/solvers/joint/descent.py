@@ -3,6 +3,7 @@
 from dataclasses import replace
 from enum import Enum
 
+import cv2
 import numpy as np
 
 from reconstruction.model import Floats, Leds
@@ -18,6 +19,7 @@ from reconstruction.solvers.joint.shared import fit_shared
 
 # How far a normal may stray from the depth map's, in radians: while the shape is found, and once it is held.
 LOOSE_GUIDE, FIRM_GUIDE = 0.3, 0.15
+SMOOTHED_PIXELS = 20_000  # up to this level the guide is blurred, so poorly lit parts follow their neighbours
 
 
 class Cue(Enum):
@@ -107,7 +109,13 @@ class Descent:
         self.energies[-1].append(float(self.blocks[ENERGY].ravel()[self.level.sample].mean()))
         # Corrected images agree with whatever distance they were corrected at.
         cue = self.cue is Cue.FALLOFF and not self.model.corrected
-        return self.integrator.step(self.estimate, self.blocks, cue=cue, give=give, iterations=iterations)
+        step = self.integrator.step(self.estimate, self.blocks, cue=cue, give=give, iterations=iterations)
+        if len(self.level.pixels) <= SMOOTHED_PIXELS:
+            guide = self.estimate.guide
+            guide *= self.level.mask / (np.linalg.norm(guide, axis=0) + 1e-9)
+            for plane in guide:
+                cv2.GaussianBlur(plane, (0, 0), 1, dst=plane)
+        return step
 
     def measure_errors(self, *, correct: bool = False) -> None:
         """Estimate noise and misfit; with `correct`, divide the smooth error out of the images."""

@@ -78,7 +78,8 @@ def _weigh_edges(
 
 
 @kernel(
-    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], f8, f4[:, :, ::1], f4[:, ::1])"
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], f8, "
+    "f4[:, :, ::1], f4[:, ::1])"
 )
 def _assemble(
     first: int, last: int, mask: Bools, view: Floats, blocks: Floats, misses: Floats, precisions: Floats,

@@ -6,6 +6,7 @@ Lengths are in units of the starting distance, so that log depth stays near 0, w
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from reconstruction.errors import SolveError
@@ -14,6 +15,7 @@ from reconstruction.solvers.kernels import BAND_PIXELS, in_bands, kernel
 from reconstruction.solvers.pyramid import block_sums
 
 COARSEST_PIXELS = 1500
+UNLIT = 0.001  # mean value of a pixel's surroundings below which it is left out
 LIGHT_SAMPLES = 40_000  # values (pixels times LEDs) from which statistics of a level are taken
 
 
@@ -85,7 +87,8 @@ class Estimate:
 
 
 @kernel(
-    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], b1[:, ::1], f4[:, :, ::1], f4[:, ::1])"
+    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], b1[:, ::1], f4[:, :, ::1], "
+    "f4[:, ::1])"
 )
 def _mix_channels(
     first: int, last: int, images: Floats, factors: Floats, shares: Floats, mask: Bools,
@@ -129,9 +132,9 @@ def finest_level(stack: Stack) -> tuple[Level, float]:
     # A loose mask may hold more dark background than subject.
     lit = brightest[brightest > 0.05 * np.percentile(brightest, 95)]
     unit = float(np.median(lit)) if len(lit) else 0.0
-    if not unit > 0:
+    if not unit > 0 or not np.isfinite(brightest).all():
         raise SolveError(
-            "The frames are black inside the mask.",
+            "The frames are black, or not numbers, inside the mask.",
             "Check that the LEDs light the subject and the mask covers it.",
         )
     mask = np.ascontiguousarray(np.pad(stack.mask, 1))
@@ -146,6 +149,12 @@ def finest_level(stack: Stack) -> tuple[Level, float]:
         saturation,
     )
     in_bands(_mix_channels, *level.rows, stack.images, *arguments, size=level.band_rows)
+    # Where no LED's light arrives, as on the background in a loose mask, any surface would be invented.
+    light, area = (cv2.blur(grid, (5, 5)) for grid in (values.mean(axis=0), mask.astype(np.float32)))
+    unlit = mask & (light < UNLIT * area)
+    if unlit.any():
+        mask &= ~unlit
+        values *= mask
     return level, unit
 
 

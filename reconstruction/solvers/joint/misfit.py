@@ -43,7 +43,7 @@ def smooth_error(level: Level, seen: Observations) -> Floats:
     error = level.planes(len(predicted))
 
     def blurred(grid: Floats) -> Floats:
-        return cv2.GaussianBlur(grid, (2 * int(3 * sigma) + 1,) * 2, sigma)
+        return cv2.GaussianBlur(grid, (2 * int(3 * sigma) + 1,) * 2, sigma).astype(np.float32, copy=False)
 
     for led, weighted in enumerate(weights * predicted):
         excess[level.mask], total[level.mask] = -weighted * seen.residuals[led], weighted * predicted[led]

@@ -29,7 +29,7 @@ class Model:
         return 1 / (1 + (self.misfit / POOR_MISFIT) ** 2)
 
     def packed(self, guide_radians: float) -> Floats:
-        """(11,) float32: gloss (4), bounce, room, noise, misfit, doubt of gloss, credence, guide precision."""
+        """(11,) float32: gloss (4), bounce, room, noise, misfit, gloss doubt, credence, guide precision."""
         left = self.misfit * (LEFT_AFTER_CORRECTION if self.corrected else 1)
         gloss_doubt = 0.2 + 10 * self.misfit  # relative: real gloss varies from place to place
         rest = self.bounce, self.room, self.noise, left, gloss_doubt, self.credence, guide_radians**-2

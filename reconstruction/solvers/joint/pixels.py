@@ -35,7 +35,7 @@ def fit_pixels(
 
 
 def direct_shading(level: Level, estimate: Estimate, model: Model, first: int, last: int) -> Floats:
-    """(m, last - first, W) for these rows: albedo times n.l where an LED is seen, about 0 where it is hidden."""
+    """(m, last - first, W) of these rows: albedo times n.l where an LED is seen, else about 0."""
     out = np.zeros((len(model.lamps), last - first, level.mask.shape[1]), np.float32)
     _bound(direct_rows, level, estimate, model)(first, last, out)
     return out

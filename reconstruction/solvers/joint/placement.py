@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from reconstruction.model import Stack
 from reconstruction.solvers.joint import distance
 from reconstruction.solvers.joint.descent import Cue, Descent

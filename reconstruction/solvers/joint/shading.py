@@ -30,7 +30,7 @@ ALPHA_0, ALPHA_1, ALPHA_2, ALPHA_3 = (F(alpha**2) for alpha in ROUGHNESS)
 # log depth, how log albedo follows log depth, the glossy part of the light, and the energy.
 AA, AB, AZ, BB, BZ, ZZ, SLOPE, RESPONSE, GLOSSY, ENERGY = range(10)
 
-# Rows of the scratch array: of a pixel, of its light, of its value, and the terms that `observe_pixels` returns.
+# Rows of the scratch array: a pixel, its light, its value, and the terms that `observe_pixels` returns.
 _RX, _RY, _Z, _SCALE, _NX, _NY, _NZ, _ALBEDO, _GX, _GY, _GZ = range(0, 11 * TILE, TILE)
 _INVERSE, _FACING, _LENGTH, _EA, _EB = range(11 * TILE, 16 * TILE, TILE)
 _LX, _LY, _LZ, _NEARNESS, _BEAM, _IRRADIANCE, _LV, _HALFWAY, _NH = range(16 * TILE, 25 * TILE, TILE)
@@ -56,7 +56,7 @@ def _power(base: float, exponent: float) -> float:
 
 
 @inline
-def _lobe(alpha2: float, cosine: float) -> tuple[float, float]:
+def _lobe(alpha2: F, cosine: F) -> tuple[F, F]:
     """A GGX lobe with peak 1, and its derivative in the cosine."""
     inverse = ONE / (ONE + cosine * cosine * (alpha2 - ONE))
     lobe = alpha2 * alpha2 * inverse * inverse
@@ -140,7 +140,7 @@ def _shade(w: Floats, lamps: Floats, led: int, packed: Floats, dark_below: float
         by_nh = masking * w[_LOBE_SLOPE + i]
         unmasking = irradiance * w[_LOBES + i] * TENTH * inverse_lit * inverse_lit * inverse_view
         by_nl = matte + by_nh + (unmasking if nl > 0 else ZERO)
-        # The normal turns by length (e - n (e.n)) per unit of slope; e is (1, 0, -x) or (0, 1, -y), so e.v = 0.
+        # The normal turns by length (e - n (e.n)) per unit of slope; e = (1, 0, -x) or (0, 1, -y).
         along = by_nl * nl + (by_nh - gloss * inverse_view) * nv
         w[_BY_A + i] = w[_LENGTH + i] * (by_nl * (w[_LX + i] - x * lz) - along * w[_EA + i])
         w[_BY_B + i] = w[_LENGTH + i] * (by_nl * (w[_LY + i] - y * lz) - along * w[_EB + i])
@@ -273,7 +273,10 @@ def _load(
     return wanted
 
 
-_SCENE = "f4[::1], b1[:, ::1], f4[::1], f4[:, ::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, :, ::1]"
+_SCENE = (
+    "f4[::1], b1[:, ::1], f4[::1], f4[:, ::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], "
+    "f4[:, :, ::1]"
+)
 
 
 @kernel(f"void(i8, i8, {_SCENE}, u1[:, :, ::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1])", allocates=False)

@@ -1,4 +1,4 @@
-"""The schedule, coarse to fine: many cheap iterations find distance and material, a few dear ones add detail."""
+"""The schedule: many cheap iterations find distance and material, and a few dear ones add detail."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +22,7 @@ SHARED_PIXELS = 320_000
 # Cuts made on a coarser level close and must open again, so that they move to where the jump really is.
 GIVE = (1e3, 1e5, OPEN)
 SEAM_MISFIT = 0.01  # from which shadow borders would show
-FINAL_GUIDE = 0.03  # radians: the depth map averages noise out of the normals
+FINAL_GUIDE = 0.02  # radians: the depth map averages noise out of the normals
 DOUBTFUL = 0.02  # relative uncertainty of the distance that earns a warning
 
 
@@ -46,10 +46,12 @@ def solve_joint(stack: Stack, options: Options) -> Solution:
     )
     descent.integrator.update_guide(descent.estimate, sharp=True)
     descent.fit_pixels(guide_radians=FINAL_GUIDE)
-    surface = appearance.surface(stack, descent, confidence, start.length, value_unit / start.light_unit)
-
-    depth = start.length * float(np.exp(np.median(descent.estimate.log_depth.ravel()[finest.sample])))
     measured = descent.cue is not Cue.NONE
+    median = float(np.exp(np.median(descent.estimate.log_depth[finest.mask])))
+    length = start.length if measured else start.length / median
+    surface = appearance.surface(stack, descent, confidence, length, value_unit / start.light_unit)
+
+    depth = length * median
     relative = start.uncertainty() if measured else 0.0
     gains: Floats = np.zeros(len(stack.leds)) if descent.gains is None else descent.gains
     return Solution(
@@ -85,7 +87,7 @@ def _polish(descent: Descent, *, last: bool) -> float:
         correct = model.corrected or (may_correct and index >= steps // 2 and model.misfit > SEAM_MISFIT)
         if statistics and (correct or index % 2 == 0):
             descent.measure_errors(correct=correct)
-        if pixels <= SHARED_PIXELS and 0 < index and (statistics or index == 1) and not model.corrected:
+        if pixels <= SHARED_PIXELS and index > 0 and (statistics or index == 1) and not model.corrected:
             descent.fit_shared()
         if descent.cue is Cue.ALBEDO and statistics and index in (1, 4):
             descent.even_out_albedo()
@@ -94,11 +96,12 @@ def _polish(descent: Descent, *, last: bool) -> float:
 
 
 def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: float) -> Iterator[str]:
+    blind = "These lights do not reveal the distance, so the model's size rests on"
     if cue is Cue.NONE and (options.distance or stack.distance_hint):
-        yield f"These lights do not reveal the distance, so the model's size rests on the {depth:.0f} mm given."
+        yield f"{blind} the {depth:.0f} mm given."
     elif cue is Cue.NONE:
         yield (
-            f"These lights do not reveal the distance, so the model's size rests on a guess of {depth:.0f} mm. "
+            f"{blind} a guess of {depth:.0f} mm. "
             "Measure from the lens to the subject and pass that as --distance."
         )
     elif relative > DOUBTFUL:
@@ -111,6 +114,6 @@ def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: 
             cv2.connectedComponents(stack.mask.astype(np.uint8), connectivity=4)[1][stack.mask]
         )
         if (areas > 0.02 * areas.sum()).sum() > 1:
-            yield "These lights cannot tell which of the subject's separate parts is nearer; all lie at one distance."
+            yield "These lights cannot tell which separate part is nearer, so all were put at one distance."
     if options.refine_intensities and len(stack.leds) < 4:
         yield "Three LEDs are too few to refine their intensities, so the calibrated ones were used."

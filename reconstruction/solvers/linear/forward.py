@@ -39,7 +39,7 @@ class ForwardDifferences:
         scale = float(np.mean(hessian[0] + hessian[3] + hessian[5], dtype=float)) or 1.0
 
         def summed(*terms: tuple[np.ndarray, Floats]) -> Floats:
-            return sum(np.bincount(at, values, size) for at, values in terms).reshape(self._shape) / scale  # type: ignore[attr-defined]
+            return np.sum([np.bincount(*term, size) for term in terms], axis=0).reshape(self._shape) / scale
 
         # With U = d[across] - d and V = d[down] - d:  2UV = U² + V² - (U - V)²,  2Ud = d[across]² - d² - U².
         cross, uz, vz = su * sv * hessian[1], su * hessian[2], sv * hessian[4]

@@ -177,11 +177,11 @@ def ascend(
     for p in range(len(x)):
         x[p] += coarse_x[np.uint32(labels[p])]
     for j in range(len(x)):
-        p = np.uint32(len(x) - 1 - j)
-        total = b[p]
-        for k in range(starts[p], starts[p + 1]):
+        q = np.uint32(len(x) - 1 - j)
+        total = b[q]
+        for k in range(starts[q], starts[q + 1]):
             total += weights[k] * x[targets[k]]
-        x[p] = total * inverse[p]
+        x[q] = total * inverse[q]
     for p in range(len(x)):
         total = mass[p] * x[p]
         for k in range(starts[p], starts[p + 1]):

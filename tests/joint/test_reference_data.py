@@ -1,0 +1,74 @@
+"""The joint solver, with its one set of defaults, on path-traced scenes and real photographs."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from reconstruction.files.result import read_surface
+from reconstruction.files.stacks import load_stack
+from reconstruction.meshes import triangulate
+from reconstruction.scoring import angle_between, score
+from reconstruction.solvers import solve
+
+
+@pytest.mark.parametrize(
+    ("name", "distance", "shape", "mean_shape", "normals"),
+    [
+        ("bust", 0.5, 0.15, 1.5, 1.5),
+        ("bust-direct", 0.5, 0.10, 1.5, 1.3),
+        ("bunny", 0.5, 0.22, 1.0, 2.0),
+        ("glossy", 1.5, 0.35, 1.0, 2.5),
+        ("bear", None, 3.5, 5.0, 8.5),
+    ],
+)
+def test_accuracy(data, name, distance, shape, mean_shape, normals):
+    solution = solve(load_stack(data / name), distance=None if distance else 1500)
+    found = score(solution.surface, read_surface(data / name / "truth.npz"))
+    assert solution.converged and found.coverage >= 0.99
+    assert found.shape_mm <= shape and found.shape_mean_mm <= mean_shape and found.normals_deg <= normals
+    assert solution.distance_measured == bool(distance)
+    if distance:
+        assert found.distance_mm <= distance and not solution.warnings
+
+
+def test_three_leds(data):
+    stack, kept = load_stack(data / "bunny"), [3, 4, 7]
+    leds = replace(stack.leds, **{name: values[kept] for name, values in vars(stack.leds).items()})
+    surface = solve(replace(stack, images=stack.images[kept], usable=stack.usable[kept], leds=leds)).surface
+    found = score(surface, read_surface(data / "bunny" / "truth.npz"))
+    assert found.distance_mm < 5 and found.shape_mm < 1 and found.normals_deg < 8
+
+
+def cracks(surface):
+    """The part of the pixels where the depth bends by more than two pixels' widths."""
+    bend = np.maximum(*(np.abs(np.diff(surface.depth, 2, axis, np.nan, np.nan)) for axis in (0, 1)))
+    return np.sum(bend > 2 * surface.depth / surface.K[0, 0]) / surface.mask.sum()
+
+
+def test_real_face_has_neither_cracks_nor_seams(data):
+    stack = load_stack(data / "face")
+    solution = solve(stack)
+    surface = solution.surface
+    assert 620 < solution.distance < 780
+    assert cracks(surface) < 0.002 and len(triangulate(surface).faces) > 1.97 * stack.mask.sum()
+
+    # The nose's shadows cross the cheeks, where nothing should turn the normals more than it does nearby.
+    normals = cv2.GaussianBlur(np.nan_to_num(surface.normals), (0, 0), 2)
+    turn = angle_between(np.roll(normals, 4, axis=1), np.roll(normals, -4, axis=1))
+    cheeks = np.zeros_like(stack.mask)
+    cheeks[350:520, 100:200] = cheeks[350:520, 450:570] = True
+    grey = cv2.GaussianBlur(np.moveaxis(stack.images.mean(axis=3), 0, -1), (0, 0), 2)
+    shadows = (grey < 0.12 * grey.max(axis=2, keepdims=True)).astype(np.uint8)
+    border = cv2.morphologyEx(shadows, cv2.MORPH_GRADIENT, np.ones((7, 7))).any(axis=2)
+    assert (border & cheeks).sum() > 2000
+    assert turn[border & cheeks].mean() < 1.5 * turn[~border & cheeks].mean()
+
+
+def test_blade_is_smooth_once_intensities_are_refined(data):
+    solution = solve(load_stack(data / "blade"), refine_intensities=True)
+    surface = solution.surface
+    assert 150 < solution.distance < 200 and cracks(surface) == 0
+    normals = surface.normals[surface.mask]
+    assert np.percentile(angle_between(normals, normals.mean(axis=0)), 99) < 15

@@ -10,18 +10,26 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper import distance as distances
-from reconstruction.solvers.paper.classical import grey_levels, integrate, scaled_normals, without_extremes
+from reconstruction.solvers.paper.classical import (
+    coloured_surface,
+    grey_levels,
+    integrate,
+    scaled_normals,
+    without_extremes,
+)
 from reconstruction.solvers.paper.iteration import State, iterate, level_reporter, refine
-from reconstruction.solvers.paper.pixels import Pixels, dot, no_light, quotient
+from reconstruction.solvers.paper.pixels import Pixels, dot, limited, no_light, quotient
 from reconstruction.solvers.pyramid import pyramid
 
-LARGEST_RESCALING = 0.1  # of log depth in one step
+FEWEST_LEDS_FOR_SCALE = 7  # three values are left out, and any three others fit exactly at any distance
 
 
 def solve_alternating(stack: Stack, options: Options) -> Solution:
     levels = [Pixels(level) for level in pyramid(stack)]
     distance = distances.starting_distance(stack, options)
-    measurable = distances.lights_reveal_distance(stack, distance)
+    measurable = len(stack.leds) >= FEWEST_LEDS_FOR_SCALE and distances.lights_reveal_distance(
+        stack, distance
+    )
     z = distances.flat_start(levels[0].count, distance)
     energies = []
     for index, pixels in enumerate(levels):
@@ -31,7 +39,7 @@ def solve_alternating(stack: Stack, options: Options) -> Solution:
         run = iterate(method, (z,), level_reporter(options.progress, index, len(levels)), monotone=False)
         z = run.state[0] if measurable else distances.at_distance(run.state[0], distance)
         energies.append(run.energies)
-    surface = pixels.surface(z, pixels.fit_albedo(z, method.kept))
+    surface = coloured_surface(pixels, z, method.estimate_normals(z), method.kept)
     solution = Solution(surface, "alternating", run.converged, tuple(energies), stack.leds)
     return solution if measurable else distances.unmeasured(solution, options)
 
@@ -45,10 +53,10 @@ class Alternating:
         self.kept = without_extremes(self.levels, pixels.usable)
 
     def energy(self, state: State) -> float:
-        return self._linearise(state[0], self._estimate_normals(state[0]))[0]
+        return self._linearise(state[0], self.estimate_normals(state[0]))[0]
 
     def update(self, state: State) -> tuple[State, float]:
-        m = self._estimate_normals(state[0])
+        m = self.estimate_normals(state[0])
         z = integrate(self.pixels, m, state[0])
         energy, rescaling = self._linearise(z, m)
         if self.find_scale:
@@ -57,7 +65,7 @@ class Alternating:
             z = z + rescaling
         return (z,), energy
 
-    def _estimate_normals(self, z: Floats) -> Floats:
+    def estimate_normals(self, z: Floats) -> Floats:
         """m = T(x)† I, (3, n)."""
         pixels = self.pixels
         m = pixels.joined(
@@ -78,4 +86,4 @@ class Alternating:
 
         squares, slope, curvature = self.pixels.joined(sums)
         step = -quotient(self.pixels.part_means(slope), self.pixels.part_means(curvature), 0)
-        return float(squares.mean(dtype=float)), np.clip(step, -LARGEST_RESCALING, LARGEST_RESCALING)
+        return float(squares.mean(dtype=float)), limited(step)

@@ -6,7 +6,7 @@ over log depth z and rho = albedo / |N|, where zeta = t . N is the shading and P
 Each half of an iteration minimises  sum w r²  with the lagged weights  w = phi'(r) / r.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper import distance as distances
 from reconstruction.solvers.paper.estimators import ESTIMATORS, Estimator
 from reconstruction.solvers.paper.iteration import State, iterate, level_reporter, refine
-from reconstruction.solvers.paper.pixels import Pixels, dot, no_light, normal_equations, quotient
+from reconstruction.solvers.paper.pixels import Pixels, dot, limited, no_light, normal_equations, quotient
 from reconstruction.solvers.pyramid import pyramid
 
+LINEAR_TOLERANCE = 0.03  # the next iteration changes the weights anyway
 HALVINGS = 6  # of a Gauss-Newton step that does not lower the energy
 
 
@@ -27,16 +28,17 @@ def solve_arls(stack: Stack, options: Options, *, self_shadows: bool = True) -> 
     distance = distances.starting_distance(stack, options)
     measurable = distances.lights_reveal_distance(stack, distance)
     estimator = ESTIMATORS[options.estimator]
-    width = estimator.width * _median_absolute_deviation(levels[0])
+    width = estimator.width * median_absolute_deviation(levels[0])
 
-    z, gains = distances.flat_start(levels[0].count, distance), np.zeros(levels[0].intensities.shape)
+    z = distances.flat_start(levels[0].count, distance)
+    gains: Floats = np.zeros(levels[0].intensities.shape)
     rho = levels[0].fit_albedo(z, levels[0].usable)
     energies = []
     for index, pixels in enumerate(levels):
         if index:
             z = refine(z, levels[index - 1], pixels)
             rho = np.stack([refine(channel, levels[index - 1], pixels) for channel in rho])
-        method = Arls(pixels, estimator, width, self_shadows, options.refine_intensities)
+        method = Arls(pixels, estimator, width, self_shadows, options.refine_intensities, measurable)
         report = level_reporter(options.progress, index, len(levels))
         run = iterate(method, (z, rho, gains), report, monotone=True)
         z, rho, gains = run.state
@@ -49,15 +51,21 @@ def solve_arls(stack: Stack, options: Options, *, self_shadows: bool = True) -> 
     return solution if measurable else distances.unmeasured(solution, options)
 
 
+@dataclass(frozen=True)
 class Arls:
     """One pyramid level. A state is z (n,), rho (C, n) and the log gains (m, C) on the LEDs' intensities."""
 
-    def __init__(
-        self, pixels: Pixels, estimator: Estimator, width: float, self_shadows: bool, free_intensities: bool
-    ) -> None:
-        self.pixels, self.estimator, self.width = pixels, estimator, width
-        self.floor = 0 if self_shadows else -np.inf
-        self.free_intensities = free_intensities
+    pixels: Pixels
+    estimator: Estimator
+    width: float  # lambda, in image values
+    self_shadows: bool = True
+    free_intensities: bool = False
+    free_scale: bool = True
+
+    @property
+    def floor(self) -> float:
+        """{x}+ is max(x, floor)."""
+        return 0 if self.self_shadows else -np.inf
 
     def energy(self, state: State) -> float:
         """The mean of phi(r) / lambda²."""
@@ -76,7 +84,8 @@ class Arls:
         if self.free_intensities:
             rho, gains = self._update_intensities(z, rho, gains)
         rho, system, before = self._update_albedo_and_linearise(z, rho, gains)
-        step = self.pixels.newton_step(system)
+        step = self.pixels.newton_step(system, LINEAR_TOLERANCE)
+        step = limited(step if self.free_scale else self.pixels.keeping_offsets(step))
         # The paper's proof assumes that the linearisation holds; far from the answer it may not.
         for _ in range(HALVINGS):
             energy = self.energy((z + step, rho, gains))
@@ -141,7 +150,7 @@ class Arls:
         return self.estimator.weight(np.square(residuals / self.width)) * self.pixels.usable[:, None, at]
 
 
-def _median_absolute_deviation(pixels: Pixels) -> float:
+def median_absolute_deviation(pixels: Pixels) -> float:
     """Of the image values; a stack that is mostly black has none, and gets a part of its mean instead."""
     values = pixels.images
     spread = max(float(np.median(np.abs(values - np.median(values)))), 0.1 * float(np.abs(values).mean()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reconstruction.model import Bools, Floats
+from reconstruction.model import Bools, Floats, Surface
 from reconstruction.solvers.paper.pixels import Pixels, dot, normal_equations, quotient
 
 STEEPEST = 0.1  # least cosine between a normal and the line of sight; a grazing one has no finite slope
@@ -47,3 +47,12 @@ def integrate(pixels: Pixels, normals: Floats, z: Floats) -> Floats:
     system[[0, 3]] = 1
     system[6:8] = pixels.slopes(z) - quotient(normals[:2], facing, 0)
     return z + pixels.keeping_offsets(pixels.newton_step(system))
+
+
+def coloured_surface(pixels: Pixels, z: Floats, m: Floats, kept: Bools) -> Surface:
+    """The grey albedo is |m| (3, n), and the channels share it as they share the kept (m, n) values."""
+    colour = np.einsum("mcn,mn->cn", pixels.images, kept)
+    colour = np.maximum(quotient(colour, pixels.intensities.sum(axis=0)[:, None], 0), 0)
+    normals = pixels.normals(pixels.slopes(z))
+    scaled_albedo = np.sqrt(dot(m, m) / dot(normals, normals))
+    return pixels.surface(z, scaled_albedo * quotient(colour, colour.mean(axis=0), 0))

@@ -7,9 +7,9 @@ import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.options import Options
-from reconstruction.solvers.paper.classical import grey_levels, integrate, scaled_normals
+from reconstruction.solvers.paper.classical import coloured_surface, grey_levels, integrate, scaled_normals
 from reconstruction.solvers.paper.distance import at_distance, flat_start, starting_distance, unmeasured
-from reconstruction.solvers.paper.pixels import Pixels, dot, no_light, quotient
+from reconstruction.solvers.paper.pixels import Pixels, dot, no_light
 
 
 def solve_directional(stack: Stack, options: Options) -> Solution:
@@ -29,11 +29,5 @@ def solve_directional(stack: Stack, options: Options) -> Solution:
         raise no_light()
     z = at_distance(integrate(pixels, m, flat_start(pixels.count, distance)), distance)
     energy = float(np.mean(pixels.usable * np.square(psi * dot(t, m) - levels), dtype=float))
-
-    # The grey albedo is |m|; the channels share it out as they share the light.
-    colour = np.einsum("mcn,mn->cn", pixels.images, pixels.usable) / pixels.intensities.sum(axis=0)[:, None]
-    normals = pixels.normals(pixels.slopes(z))
-    rho = quotient(colour, colour.mean(axis=0), 0) * np.sqrt(dot(m, m) / dot(normals, normals))
-    return unmeasured(
-        Solution(pixels.surface(z, rho), "directional", True, ((energy,),), stack.leds), options
-    )
+    surface = coloured_surface(pixels, z, m, pixels.usable)
+    return unmeasured(Solution(surface, "directional", True, ((energy,),), stack.leds), options)

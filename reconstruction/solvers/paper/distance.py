@@ -36,7 +36,7 @@ def at_distance(z: Floats, distance: float) -> Floats:
 def unmeasured(solution: Solution, options: Options) -> Solution:
     """Mark a solution whose scale follows from its start, and warn if that start was only a guess."""
     warning = (
-        f"The {solution.solver} solver did not measure the distance, and {solution.distance:.0f} mm is a guess: "
-        "size and shape may be wrong. Give the real distance with --distance."
+        f"The {solution.solver} solver did not measure the distance, so size and shape may be wrong: "
+        f"{solution.distance:.0f} mm rests on a guess. Give the real distance with --distance."
     )
     return replace(solution, distance_measured=False, warnings=() if options.distance else (warning,))

@@ -18,8 +18,9 @@ from reconstruction.solvers.pyramid import double
 
 ENERGY_TOLERANCE = 1e-3  # relative, the paper's
 DEPTH_TOLERANCE = 2e-5  # relative change of the mean depth in one update
+CALM_ITERATIONS = 2  # in a row within both
 PIXEL_UPDATES = 3_000_000  # shared out as iterations, so that coarse levels get many
-FEWEST_ALLOWED, MOST_ALLOWED = 25, 400
+FEWEST_ALLOWED, MOST_ALLOWED = 50, 400
 
 State = tuple[Floats, ...]
 """Log depth (n,) first, then whatever else the method estimates."""
@@ -58,9 +59,9 @@ def iterate(method: Method, state: State, report: Callable[[float], None], *, mo
         previous, state = state, found
         streak, calm = 0 if overshot else streak + 1, calm + 1 if settled else 0
         energies.append(energy)
-        if calm == 3:
+        if calm == CALM_ITERATIONS:
             break
-    return Run(state, tuple(energies), converged=calm == 3)
+    return Run(state, tuple(energies), converged=calm == CALM_ITERATIONS)
 
 
 def refine(values: Floats, coarse: Pixels, fine: Pixels) -> Floats:

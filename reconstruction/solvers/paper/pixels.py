@@ -23,6 +23,7 @@ T = TypeVar("T")
 BATCH_VALUES = 1 << 16  # pixels times LEDs that are worked on together, so that they stay in the cache
 # The paper takes a pseudo-inverse. This much damping likewise leaves alone what no light determines.
 SLOPE_DAMPING, DEPTH_DAMPING = 1e-5, 1e-7
+LARGEST_STEP = 0.1
 _PAIRS = (0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)
 
 
@@ -42,7 +43,8 @@ class Pixels:
         self.usable = np.stack([usable[stack.mask] for usable in stack.usable])  # (m, n)
         self.intensities = stack.leds.channel_intensities(self.images.shape[1])  # (m, C)
         self._differences = ForwardDifferences(stack.mask)
-        self._parts = cv2.connectedComponents(stack.mask.astype(np.uint8), connectivity=4)[1][stack.mask] - 1
+        _, labels = cv2.connectedComponents(stack.mask.astype(np.uint8), connectivity=4)
+        self._parts = labels[stack.mask].astype(np.intp) - 1
 
     def in_batches(self, work: Callable[[slice], T]) -> list[T]:
         size = BATCH_VALUES // len(self.leds)
@@ -94,7 +96,7 @@ class Pixels:
             [t[:2] - self.rays[:2, None, at] * t[2], [dot(rates, normals)]]
         )
 
-    def newton_step(self, system: Floats) -> Floats:
+    def newton_step(self, system: Floats, tolerance: float = 1e-3) -> Floats:
         """The change (n,) of z that solves the `normal_equations` (9, n) of all pixels together."""
         strength = float(np.mean(system[0] + system[3], dtype=float))
         if not 0 < strength < np.inf:
@@ -103,7 +105,7 @@ class Pixels:
         system[[0, 3, 5]] += np.array([SLOPE_DAMPING, SLOPE_DAMPING, DEPTH_DAMPING], np.float32)[:, None]
         units = np.append(self.focal, 1)
         system *= np.array([*(units[i] * units[j] for i, j in _PAIRS), *units], np.float32)[:, None]
-        return self._differences.newton_step(system[:6], system[6:])
+        return self._differences.newton_step(system[:6], system[6:], tolerance=tolerance)
 
     def part_means(self, values: Floats) -> Floats:
         """(n,) the mean of values (n,) over the connected part of the mask that each pixel lies in."""
@@ -156,8 +158,13 @@ def quotient(numerator: Floats, denominator: Floats, otherwise: Floats | float) 
     return np.where(known, numerator / np.where(known, denominator, 1), otherwise)
 
 
+def limited(step: Floats) -> Floats:
+    """A change of log depth, cut back to where the lights' linearisation holds."""
+    return np.clip(step, -LARGEST_STEP, LARGEST_STEP)
+
+
 def no_light() -> SolveError:
     return SolveError(
         "No light from the LEDs shows on the subject at the starting distance.",
-        "Check that the frames are lit and the calibration is this rig's, and give --distance in millimetres.",
+        "Check that the frames are lit and the calibration is this rig's. Give a --distance beyond the LEDs.",
     )

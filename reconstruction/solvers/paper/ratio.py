@@ -15,15 +15,20 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper.classical import grey_levels, without_extremes
-from reconstruction.solvers.paper.distance import at_distance, flat_start, starting_distance, unmeasured
-from reconstruction.solvers.paper.pixels import Pixels, normal_equations, quotient
+from reconstruction.solvers.paper.distance import (
+    at_distance,
+    flat_start,
+    lights_reveal_distance,
+    starting_distance,
+    unmeasured,
+)
+from reconstruction.solvers.paper.pixels import Pixels, limited, normal_equations, quotient
 
 TOLERANCE = 1e-4  # relative change of the energy, the paper's
 MOST_ITERATIONS = 30
-# The varying penalty of Boyd et al. (2011, section 3.4.1): change it when one residual is ten times the other.
+# The varying penalty that the paper takes from Boyd et al.: it changes when the residuals are out of balance.
 IMBALANCE, PENALTY_FACTOR = 10.0, 2.0
 FIRST_PENALTY = 1.0
-LARGEST_LOCAL_STEP = 0.1  # of log depth
 
 # Rows of `Ratios.linearise`: the curvature and slope in depth, all rows that involve depth, the energy.
 ZZ, Z, BY_DEPTH, ENERGY = 5, 8, [2, 4, 5, 8], 9
@@ -36,7 +41,9 @@ def solve_ratio_fixed_point(stack: Stack, options: Options) -> Solution:
 
 def solve_ratio_admm(stack: Stack, options: Options) -> Solution:
     ratios = Ratios(Pixels(stack), starting_distance(stack, options))
-    return _run("ratio-admm", ratios, admm_iterations(ratios), options)
+    # Under distant lights A and b do not depend on z_bar, and the two schemes are one.
+    scheme = admm_iterations if lights_reveal_distance(stack, ratios.distance) else fixed_point_iterations
+    return _run("ratio-admm", ratios, scheme(ratios), options)
 
 
 class Ratios:
@@ -114,7 +121,7 @@ def _place_lights(ratios: Ratios, z: Floats, z_bar: Floats, target: Floats, pena
     for _ in range(2):
         system = ratios.linearise(z_bar, z)
         step = quotient(system[Z] + penalty * (z_bar - target), system[ZZ].astype(float) + penalty, 0)
-        z_bar = z_bar - np.clip(step, -LARGEST_LOCAL_STEP, LARGEST_LOCAL_STEP)
+        z_bar = z_bar - limited(step)
     return z_bar
 
 

@@ -14,6 +14,7 @@ MOST_STEPS = 12
 SETTLED = 0.05  # pixels of a pyramid level
 # The cost of a term as large as the whole movement, by degree: a head shifts and turns, and hardly bends.
 STIFFNESS = np.array([1e-6, 0.003, 0.03])
+COMMON_SHIFT_PENALTY = 1e4  # far above any curvature
 LEAST_MOVEMENT = 0.5  # pixels, for the purpose of that stiffness
 
 
@@ -84,7 +85,7 @@ def _align(fit: _Fit, degree: int) -> _Fit:
         return fit.cost + float(np.sum(stiffness * fit.movement.coefficients**2))
 
     for _ in range(MOST_STEPS):
-        step = _newton_step(fit, stiffness, np.count_nonzero(degree >= DEGREES))
+        step = _newton_step(fit, stiffness, int(np.sum(degree >= DEGREES)))
         if np.abs(step).max() < SETTLED * fit.stage[0].scale / 2:
             break
         # Noise adds to the curvature and shortens the step, so a longer one is tried first.
@@ -97,7 +98,7 @@ def _align(fit: _Fit, degree: int) -> _Fit:
 
 
 def _newton_step(fit: _Fit, stiffness: Floats, used: int) -> Floats:
-    """The change (m, 2, 6) of the first `used` terms. It sums to 0 over frames: a common shift aligns nothing."""
+    """The change (m, 2, 6) of the first `used` terms. It sums to 0: a common shift aligns nothing."""
     coefficients = fit.movement.coefficients
     frames, size = len(coefficients), coefficients[..., :used].size
     slope, curvature = np.zeros(size), np.zeros((2 * frames, 2 * frames, used, used))
@@ -108,7 +109,7 @@ def _newton_step(fit: _Fit, stiffness: Floats, used: int) -> Floats:
         curvature += np.tensordot(curvatures, terms[:, :, None] * terms[:, None, :], axes=(0, 0))
     prior = np.tile(stiffness[:used], 2 * frames)
     matrix = curvature.transpose(0, 2, 1, 3).reshape(size, size) / len(fit.costs) + np.diag(prior)
-    matrix += 1e4 * np.kron(np.ones((frames, frames)), np.eye(2 * used))
+    matrix += COMMON_SHIFT_PENALTY * np.kron(np.ones((frames, frames)), np.eye(2 * used))
     slope = slope / len(fit.costs) + prior * coefficients[..., :used].ravel()
     step = np.zeros_like(coefficients)
     step[..., :used] = -np.linalg.solve(matrix, slope).reshape(frames, 2, used)

@@ -28,7 +28,7 @@ class Misfit:
     """How n patches depart from rank 3, and how a further shift (m, 2) in full-size pixels changes that."""
 
     def __init__(self, blocks: Floats, floors: Floats, scale: int) -> None:
-        """`blocks` (n, m, SIDE + 2, SIDE + 2) are the patches with a border; `floors` (n,) least remainders."""
+        """`blocks` (n, m, SIDE + 2, SIDE + 2) have a border; `floors` (n,) are added to the remainders."""
         self._blocks, self._scale = blocks, scale
         self._values = blocks[..., 1:-1, 1:-1].reshape(*blocks.shape[:2], -1)
         self._powers, self._axes = np.linalg.eigh((self._values @ self._values.mT).astype(float))
@@ -103,4 +103,4 @@ class Patches:
             cv2.remap(picture, u + across, v + down, interpolation, borderMode=cv2.BORDER_REPLICATE)
             for picture, (u, v) in zip(pictures, places.mT[..., None], strict=True)
         ]
-        return np.stack(blocks, axis=1).reshape(-1, len(blocks), side, side)
+        return np.stack(blocks, axis=1).astype(np.float32, copy=False).reshape(-1, len(blocks), side, side)

@@ -1,0 +1,58 @@
+"""The command line."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import accuracy, claims, scenes, speed
+from benchmarks.measuring import describe_machine
+from reconstruction.errors import ScannerError
+from reconstruction.solvers.options import SOLVERS
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description="Print every solver's accuracy, time and memory as a Markdown table.",
+    )
+    parser.add_argument("folder", nargs="?", type=Path, help="a data set, or a folder of them, to add")
+    parser.add_argument("--solver", nargs="+", choices=SOLVERS, default=SOLVERS, help="only these solvers")
+    parser.add_argument(
+        "--scene",
+        nargs="+",
+        metavar="NAME",
+        help=f"only these: {', '.join(scenes.BUILT_IN)} or a data set's name",
+    )
+    parser.add_argument(
+        "--sensor", type=_sensor, default=1728, metavar="WIDTH", help="photosites across the built-in scenes"
+    )
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--speed", action="store_true", help="check the speed targets instead")
+    instead.add_argument("--claims", action="store_true", help="test the paper's claims instead")
+    options = parser.parse_args(arguments)
+
+    try:
+        data_sets = scenes.find_data_sets(options.folder) if options.folder else {}
+        with tempfile.TemporaryDirectory(prefix="benchmarks-") as temporary:
+            print(describe_machine(), end="\n\n", flush=True)
+            if options.speed:
+                return int(not speed.report(data_sets.get(speed.REFERENCE), Path(temporary)))
+            if options.claims:
+                claims.report(options.sensor)
+                return 0
+            chosen = scenes.choose(options.scene, data_sets, options.sensor, Path(temporary))
+            return int(not accuracy.report(chosen, options.solver))
+    except ScannerError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+
+
+def _sensor(text: str) -> int:
+    if not text.isdecimal() or not 96 <= int(text) <= scenes.FULL_WIDTH or int(text) % 6:
+        raise argparse.ArgumentTypeError(f"give a multiple of 6 from 96 to {scenes.FULL_WIDTH}")
+    return int(text)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

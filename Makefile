@@ -12,8 +12,11 @@ DEBIAN_PACKAGES := gcc pkg-config git gcc-avr avr-libc binutils-avr arduino-core
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml
+	@echo "Installing into .venv; the first time takes a few minutes."
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	@echo "Compiling the solver once, so that no subject has to wait for it."
+	$(BIN)/python -c "import reconstruction.solvers.joint.solver"
 	touch $@
 
 .venv/.installed-test: .venv/.installed

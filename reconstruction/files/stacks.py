@@ -16,9 +16,10 @@ from reconstruction.files.bursts import Burst, read_burst
 from reconstruction.files.photographs import read_header, read_mask
 from reconstruction.files.sources import Source, open_source
 from reconstruction.model import Bools, Floats, Stack, cos4_falloff
+from reconstruction.model.stack import MIN_MASK_PIXELS
 from reconstruction.progress import Progress, silent
 
-MIN_MASK_PIXELS = 16
+
 
 
 def load_stack(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from reconstruction.model.arrays import Bools, Floats
 from reconstruction.model.leds import Leds
 
+MIN_MASK_PIXELS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Photograph:

@@ -6,9 +6,9 @@ import numpy as np
 
 from reconstruction.errors import InputError, SolveError
 from reconstruction.model import Floats, Stack, Surface
+from reconstruction.model.stack import MIN_MASK_PIXELS
 
 Window = tuple[slice, slice]
-FEWEST_PIXELS = 25
 
 
 def window(stack: Stack) -> Window:
@@ -27,9 +27,9 @@ def window(stack: Stack) -> Window:
     rows, columns = np.flatnonzero(stack.mask.any(axis=1)), np.flatnonzero(stack.mask.any(axis=0))
     if not len(rows):
         raise InputError("The mask is empty.", "Give a mask that is white on the subject.")
-    if (pixels := np.count_nonzero(stack.mask)) < FEWEST_PIXELS:
+    if (pixels := np.count_nonzero(stack.mask)) < MIN_MASK_PIXELS:
         raise InputError(
-            f"The mask covers only {pixels} pixels, and a surface needs {FEWEST_PIXELS}.",
+            f"The mask covers only {pixels} pixels, and a surface needs {MIN_MASK_PIXELS}.",
             "Give a mask that is white on the whole subject.",
         )
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
@@ -39,8 +39,11 @@ def crop(stack: Stack, window: Window, *, gray: bool) -> Stack:
     """A view of the stack; the images are copied only to make them grey."""
     rows, columns = window
     images = stack.images[:, rows, columns].astype(np.float32, copy=False)
-    if gray:
-        images = images.mean(axis=-1, keepdims=True)
+    if gray and images.shape[3] == 3:
+        # LEDs differ in colour, so a plain mean would weigh a coloured surface differently in each frame.
+        colours = stack.leds.intensities / stack.leds.intensities.sum(axis=1, keepdims=True)
+        weights = (colours.mean(axis=0) / colours / 3).astype(np.float32)
+        images = np.einsum("mhwc,mc->mhw", images, weights)[..., None]
     K = stack.K - np.array([[0, 0, columns.start], [0, 0, rows.start], [0, 0, 0]], float)
     mask, usable = stack.mask[window].astype(bool), stack.usable[:, rows, columns].astype(bool, copy=False)
     return replace(stack, images=images, usable=usable, mask=mask, K=K)

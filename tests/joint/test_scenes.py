@@ -80,7 +80,7 @@ def test_grey_gives_one_channel_of_albedo():
     stack, truth = scene()
     surface = solve(stack, gray=True).surface
     assert surface.albedo.shape[2] == 1
-    assert score(surface, truth).distance_mm < 2
+    assert score(surface, truth).distance_mm < 0.5
 
 
 def test_the_unit_of_intensity_only_scales_the_albedo():

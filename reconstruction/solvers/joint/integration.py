@@ -43,8 +43,8 @@ def _slopes(normals: Floats, view: Floats, row: int, out: Floats) -> None:
     "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4, f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
-    first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats, credence: float, slack: float, give: float,
-    misses: Floats, precisions: Floats,
+    first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats,
+    credence: float, slack: float, give: float, misses: Floats, precisions: Floats,
 ) -> None:  # fmt: skip
     width = mask.shape[1]
     here, below = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
@@ -140,8 +140,8 @@ def _assemble(
 
 @kernel("void(i8, i8, f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], b1, f4[:, :, ::1])")
 def _guide(
-    first: int, last: int, view: Floats, log_depth: Floats, normals: Floats, misses: Floats, precisions: Floats,
-    sharp: bool, guide: Floats,
+    first: int, last: int, view: Floats, log_depth: Floats, normals: Floats,
+    misses: Floats, precisions: Floats, sharp: bool, guide: Floats,
 ) -> None:  # fmt: skip
     """Normals of the depth map, from the edges that are not cut.
 

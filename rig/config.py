@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from reconstruction.errors import InputError
 from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, MIN_LEDS, check_version
@@ -20,21 +20,30 @@ _REMEDY = "Correct it; docs/configuration.md lists the keys, and `rig init FILE`
 Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 
 
+def _as_meant(name: str) -> str:
+    """Names get pasted from web pages, with their no-break spaces."""
+    name = name.replace("\N{NO-BREAK SPACE}", " ").strip()
+    return "auto" if name.lower() == "auto" else name
+
+
+DeviceName = Annotated[Name, AfterValidator(_as_meant)]
+
+
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
 class LedSettings(_Section):
     count: int = Field(default=8, ge=MIN_LEDS, le=MAX_LEDS)
-    port: Name = "auto"
+    port: DeviceName = "auto"
     settle_ms: int = Field(default=250, ge=0, le=2000)
     debounce_ms: int = Field(default=5, ge=1, le=50)
     max_on_seconds: float = Field(default=5.0, ge=1, le=10)
 
 
 class CameraSettings(_Section):
-    port: Name = "auto"
-    model: Name = "auto"
+    port: DeviceName = "auto"
+    model: DeviceName = "auto"
     iso: int | None = Field(default=None, ge=25, le=409600)
     shutter: float | None = None  # seconds
     aperture: float | None = Field(default=None, ge=0.7, le=128)

@@ -2,11 +2,10 @@
 
 import posixpath
 import struct
-import time
 
 from hil_tests.bench import ptp_codes as ptp
 from hil_tests.bench.ptp_codes import PROPERTIES, Operation, short_array, string, words
-from rig.devices.camera.link import BUSY
+from rig.devices.camera.link import BUSY, HEAD_BYTES
 from rig.simulation.body import Refused
 from rig.simulation.card import DCIM
 
@@ -21,6 +20,7 @@ class PtpCamera:
         self._paths = [_ROOT]  # A handle is an index into this.
         self._events = []
         self._told = {}
+        self._sizes = {}
 
     def answer(self, code, parameters, data):
         """The response code, and the data to send before it, if any."""
@@ -76,7 +76,7 @@ class PtpCamera:
         return b"".join(events) + _event(0, b"")
 
     def _announce(self, file):
-        handle, kind, size = self._handle(file.path), _format(file.path), len(file.content)
+        handle, kind, size = self._handle(file.path), _format(file.path), self._size(file)
         name = posixpath.basename(file.path).encode() + bytes(4)
         if file.in_ram:
             return _event(ptp.FILE_IN_RAM, words(handle, kind, 0, size, 0) + name)
@@ -117,21 +117,19 @@ class PtpCamera:
     def _object_info(self, handle, *_):
         path = self._paths[handle]
         folder, name = posixpath.split(path)
-        kind, size, taken = ptp.FOLDER_FORMAT, 0, ""
+        kind, size = ptp.FOLDER_FORMAT, 0
         if "." in name:
-            file = self._card.files[path]
-            kind, size = _format(path), len(file.content)
-            taken = time.strftime("%Y%m%dT%H%M%S", time.gmtime(file.time))
+            kind, size = _format(path), self._size(self._card.files[path])
         fields = struct.pack("<IHHI", _STORAGE, kind, 0, size) + bytes(26)  # no thumbnail or picture size
         fields += struct.pack("<IHII", self._handle(folder), kind == ptp.FOLDER_FORMAT, 0, 0)
-        return fields + b"".join(map(string, (name, taken, taken, "")))
+        return fields + b"".join(map(string, (name, "20200101T120000", "", "")))
 
     def _object(self, handle, *_):
         return self._partial_object(handle, 0, _ANY)
 
     def _partial_object(self, handle, offset, size):
         file = self._card.files[self._paths[handle]]
-        if offset == 0 and not file.in_ram:
+        if offset == 0 and size > HEAD_BYTES and not file.in_ram:
             self._world.download_starts()
         return file.content[offset : offset + size]
 
@@ -139,6 +137,12 @@ class PtpCamera:
         del self._card.files[self._paths[handle]]
 
     _eos_transfer_done = _delete
+
+    def _size(self, file):
+        """Files of one kind are equally long. Rendering a whole burst at once would time libgphoto2 out."""
+        if _format(file.path) not in self._sizes:
+            self._sizes[_format(file.path)] = len(file.content)
+        return self._sizes[_format(file.path)]
 
     def _handle(self, path):
         if path not in self._paths:

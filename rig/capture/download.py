@@ -1,5 +1,6 @@
 """Bringing the frames of a manifest from the card into its capture folder."""
 
+import hashlib
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -30,7 +31,7 @@ _STEP = "Downloading (the subject may move)"
 
 
 def _stamp(info: FileInfo) -> str:
-    return f"{info.size} bytes at {info.time}"
+    return f"{info.size}:{hashlib.sha256(info.head).hexdigest()[:16]}"
 
 
 def plan_frames(camera: CanonCamera, shots: Sequence[Shot]) -> list[Frame]:

@@ -95,7 +95,7 @@ class Shooter:
             self.clock.sleep(self.leds.settle_ms / 1000)
             with self.camera.button_held():
                 # Waits are measured on the board's clock, the one that the edges are measured on.
-                status = self._status(State.RUNNING)
+                status = self._status(State.RUNNING, State.DONE)
                 deadline = status.idle + _FIRST_EDGE_SECONDS
                 while status.frames <= self.leds.count:
                     if status.idle > (self.leds.max_on_seconds if status.frames else deadline):

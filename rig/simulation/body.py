@@ -148,8 +148,8 @@ class Body:
     def _files(self, shot: int, lit: Floats, exposure: Exposure, to_card: bool) -> list[CameraFile]:
         """The JPEG first, as some bodies have it. It only has to be there, so it holds no picture."""
         stem, quality = self.card.next_stem(to_card=to_card), self.settings["imageformat"]
-        jpeg = CameraFile(f"{stem}.JPG", shot, lambda: b"\xff\xd8\xff\xd9")
-        raw = CameraFile(f"{stem}.DNG", shot, partial(self.studio.expose, lit, exposure, frame=shot))
+        jpeg = CameraFile(f"{stem}.JPG", lambda: b"\xff\xd8\xff\xd9")
+        raw = CameraFile(f"{stem}.DNG", partial(self.studio.expose, lit, exposure, frame=shot))
         return {menus.JPEG: [jpeg], menus.RAW: [raw], menus.RAW_AND_JPEG: [jpeg, raw]}[quality]
 
     def _leave_behind(self, *, to_card: bool) -> None:

@@ -1,6 +1,7 @@
 """A `CameraLink` to the simulated body, standing in for libgphoto2 and its habits."""
 
 from rig.devices.camera.link import (
+    HEAD_BYTES,
     IO_ERROR,
     NO_SUCH_FILE,
     NOT_FOUND,
@@ -105,7 +106,7 @@ class SimulatedLink:
 
     def info(self, path: str) -> FileInfo:
         file = self._file(path, "find")
-        return FileInfo(len(file.content), file.time)
+        return FileInfo(len(file.content), file.content[:HEAD_BYTES])
 
     def fetch(self, path: str) -> bytes:
         self._world.download_starts()

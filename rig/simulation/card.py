@@ -14,7 +14,6 @@ _FILE_BYTES = 25_000_000
 @dataclass(eq=False)
 class CameraFile:
     path: str
-    shot: int
     develop: Callable[[], bytes]
 
     @cached_property
@@ -25,11 +24,6 @@ class CameraFile:
     @property
     def in_ram(self) -> bool:
         return not self.path.startswith(DCIM)
-
-    @property
-    def time(self) -> int:
-        """Seconds since 1970 on the camera's clock, which ticks once a shot."""
-        return 1_600_000_000 + 2 * self.shot
 
 
 class Card:

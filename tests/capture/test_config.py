@@ -66,6 +66,11 @@ def test_any_editors_file_reads_the_same(tmp_path, mark, encoding, newline):
     assert load(tmp_path, mark + text.replace("\n", newline).encode(encoding)) == load(tmp_path, text)
 
 
+def test_pasted_device_names_mean_what_they_look_like(tmp_path):
+    camera = load(tmp_path, '[camera]\nport = "Auto"\nmodel = "Canon\xa0EOS 7D "').camera
+    assert (camera.port, camera.model) == ("auto", "Canon EOS 7D")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -1,5 +1,6 @@
 import pytest
 
+from rig.capture.shooting import Mismatch
 from rig.devices.camera.link import NOT_CLAIMED
 from rig.simulation.faults import Faults
 from tests.capture.scenarios import BOARD, CAMERA, CARD, ONCE, PICTURES, STEP, Scenario, cases, play
@@ -32,6 +33,12 @@ TWINS_ONLY = {
     "reset with a slow card and bootloader": Scenario(
         Faults(reset_board_at_shot=4, write_seconds=3, boot_seconds=3), retried_for="restarted"
     ),
+    "two-second exposures": Scenario(
+        Faults(), config={"camera": {"shutter": 2}, "capture": {"check_pictures": False}}
+    ),
+    "burst too fast for the hold": Scenario(
+        Faults(false_edges={2: 0.033}, lost_edges=(4,)), retried_for="too close"
+    ),
     "ISO that the body lacks": Scenario(Faults(), "not offer iso 150.*160", config={"camera": {"iso": 150}}),
 }
 
@@ -39,3 +46,18 @@ TWINS_ONLY = {
 @pytest.mark.parametrize("scenario", cases(CAMERA, CARD, BOARD, PICTURES, TWINS_ONLY))
 def test_fault_ends_in_a_correct_capture_or_a_clear_error(scenario, assemble, tmp_path):
     play(scenario, assemble, tmp_path)
+
+
+def test_a_sequencing_bug_spoils_the_pictures_and_the_testbed_sees_it(assemble, tmp_path, monkeypatch):
+    monkeypatch.setattr("rig.capture.shooting.hold_seconds", lambda shutter: shutter / 2)
+    testbed = assemble(Faults())
+    with testbed.rig() as rig:
+        rig.shoot(tmp_path, check=False)
+    assert [led for led, _ in testbed.misfiled(tmp_path)] == [1, 2, 3, 4]
+
+
+def test_it_is_the_settling_time_that_cures_a_late_first_led(assemble, tmp_path):
+    testbed = assemble(Faults(supply_wake_seconds=0.2))
+    with pytest.raises(Mismatch, match="LED 1 added no light"):
+        with testbed.rig(leds={"settle_ms": 0}, **ONCE) as rig:
+            rig.shoot(tmp_path)

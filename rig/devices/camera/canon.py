@@ -30,7 +30,7 @@ class CanonCamera:
         self._clock = clock
         self._found: dict[str, str] = {}  # what we changed, as the operator had it
         self._press = self._release = ""
-        self._open = False
+        self._open = self._held = False
 
     def open(self) -> None:
         self._link.connect()
@@ -52,6 +52,9 @@ class CanonCamera:
     def close(self) -> list[str]:
         """Put the settings back and disconnect. Returns those that would not go back. Safe to repeat."""
         with uninterrupted():
+            if self._held:  # A second signal came just before the release.
+                with suppress(CameraError):
+                    self._let_go()
             if self._open and self._found:
                 with suppress(CameraError):
                     self._surviving_a_lost_link(self._restore)
@@ -162,6 +165,7 @@ class CanonCamera:
     @contextmanager
     def button_held(self) -> Iterator[None]:
         try:
+            self._held = True
             self._link.write(_BUTTON, self._press)
             yield
         finally:
@@ -169,6 +173,7 @@ class CanonCamera:
 
     def _let_go(self) -> None:
         with uninterrupted():
+            self._held = False
             with suppress(CameraError):
                 return self._insist_on_release()
             try:

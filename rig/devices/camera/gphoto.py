@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from rig.devices.camera.link import IO_ERROR, UNSPECIFIED, FileInfo, Setting, explain
+from rig.devices.camera.link import HEAD_BYTES, IO_ERROR, UNSPECIFIED, FileInfo, Setting, explain
 from rig.devices.errors import CameraError
 from rig.devices.signals import uninterrupted
 
@@ -95,9 +95,17 @@ class GphotoLink:
         return max(rooms, default=None)
 
     def info(self, path: str) -> FileInfo:
-        with self._trying(f"find {posixpath.basename(path)}"):
-            info = self._camera.file_get_info(*posixpath.split(path))
-            return FileInfo(info.file.size, info.file.mtime)
+        folder, name = posixpath.split(path)
+        with self._trying(f"find {name}", broken_link=True) as gp:
+            size = self._camera.file_get_info(folder, name).file.size
+            head = bytearray(min(size, HEAD_BYTES))
+            try:
+                length = self._camera.file_read(folder, name, gp.GP_FILE_TYPE_NORMAL, 0, head)
+            except gp.GPhoto2Error as error:
+                if error.code != gp.GP_ERROR_NOT_SUPPORTED:
+                    raise
+                length = 0
+            return FileInfo(size, bytes(head[:length]))
 
     def fetch(self, path: str) -> bytes:
         with self._trying(f"send {posixpath.basename(path)}", broken_link=True) as gp:

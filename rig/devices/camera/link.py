@@ -14,6 +14,7 @@ UNSPECIFIED, NOT_SUPPORTED, IO_ERROR, NOT_CLAIMED, NOT_FOUND, NO_SUCH_FILE, BUSY
     -108,
     -110,
 )
+HEAD_BYTES = 16384
 _NO_SUCH_FOLDER = -107
 _LINK_FAILURES = {IO_ERROR, -10, -31, -34, -35, -52}
 
@@ -26,8 +27,10 @@ class Setting:
 
 @dataclass(frozen=True)
 class FileInfo:
+    """Enough to know a file again. Its time would not do: older libraries make one up for new files."""
+
     size: int  # bytes
-    time: int  # seconds, by the camera's clock
+    head: bytes  # the first HEAD_BYTES, which hold the EXIF data; empty if the body cannot send a part
 
 
 class CameraLink(Protocol):

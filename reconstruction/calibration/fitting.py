@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
+from reconstruction.errors import SolveError
 from reconstruction.model import Floats, Ints
 
 CAUCHY_SCALE = 3.0  # standard deviations
@@ -79,7 +80,9 @@ def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: i
         name: slice(end - unknowns[name].start.size, end) for name, end in zip(unknowns, ends, strict=True)
     }
     prior = np.concatenate([unknown.start.ravel() for unknown in unknowns.values()]).astype(float)
-    widest = np.concatenate([np.full(unknown.start.size, unknown.spread) for unknown in unknowns.values()])
+    widest = np.concatenate(
+        [np.full(unknown.start.size, unknown.spread, float) for unknown in unknowns.values()]
+    )
     x, spread = prior.copy(), widest.copy()
 
     def unpack(x: Floats) -> dict[str, Floats]:
@@ -155,4 +158,10 @@ def _jacobian(term: Term, values: dict[str, Floats], spans: dict[str, slice], si
 def _invert(normal: Floats) -> Floats:
     """The inverse of a positive definite matrix whose unknowns differ by many orders of magnitude."""
     scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
-    return linalg.inv(normal * scale + 1e-12 * np.eye(len(normal)), assume_a="pos") * scale
+    try:
+        return np.asarray(linalg.inv(normal * scale + 1e-12 * np.eye(len(normal)), assume_a="pos")) * scale
+    except ValueError as error:  # singular, or not finite
+        raise SolveError(
+            "The poses contradict each other too much to be fitted.",
+            "Check the detections in the report, and shoot again with camera and LEDs left alone.",
+        ) from error

@@ -96,7 +96,7 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
     fitted = fit_to_boards(survey, usable, hints, findings)
     progress("Fitting the LEDs", 0.5)
     if survey.targets.half_angle is not None:
-        check_half_angle(fitted, survey.targets.half_angle, findings)
+        fitted = check_half_angle(fitted, survey.targets.half_angle, findings)
 
     agreement = None
     if ball is not None:

@@ -64,8 +64,9 @@ def judge_leds(result: LightFit, uncertainty: Uncertainty, poses: int, findings:
         findings.doubts.append(
             f"The poses leave {name_leds(np.flatnonzero(vague))} uncertain, by up to "
             f"{uncertainty.position[vague].max():.1f} mm, {uncertainty.direction[vague].max():.1f}° and "
-            f"{uncertainty.intensity[vague].max():.1%} in intensity. Check that each lights, and shoot more "
-            "poses of both targets, spread over the picture and in depth."
+            f"{uncertainty.intensity[vague].max():.1%} in intensity. Check that each lights and "
+            "that the photographs are RAW or linear, and shoot more poses of both targets, "
+            "spread over the picture and in depth."
         )
 
 

@@ -1,6 +1,7 @@
 """Everything that one pose of the ball tells, or why it tells nothing."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,13 +14,24 @@ from reconstruction.calibration.ball.outline import (
     steepest_edges,
 )
 from reconstruction.calibration.ball.search import brightest_spots, search_ball
-from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, name_leds, preview
+from reconstruction.calibration.burst import (
+    Burst,
+    PoseError,
+    Preview,
+    inside,
+    mean_frame,
+    name_leds,
+    preview,
+    sample,
+)
 from reconstruction.calibration.fitting import single_threaded
 from reconstruction.model import Bools, Camera, Floats, Ints
 
 LEAST_OUTLINE = 0.4  # the part of the silhouette that must be seen
+CLEAR_OUTLINE = 0.8
 LARGEST_MOVE = 0.012  # ball radii
-SMALLEST_NOTICED_MOVE = 0.9  # pixels; shading alone moves an edge by about half of that
+SMALLEST_NOTICED_MOVE = 1.5  # pixels; shading can feign less, and the fit finds less by the highlights
+_NEARBY = np.indices((15, 15)).T - 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,21 +56,34 @@ def measure_ball(burst: Burst, camera: Camera) -> BallView:
     # The dark frame is not subtracted: the room's light may be all that shows a mirror ball's outline.
     blend = mean_frame(frames)
     spots = brightest_spots(frames)
-    outlines = [fit_outline(blend, cone, camera) for cone in search_ball(blend, spots, camera)]
-    whole = [outline for outline in outlines if outline is not None and outline.seen.mean() >= LEAST_OUTLINE]
+    whole = _outlines(blend, spots, camera)
+    if not any(outline.seen.mean() >= CLEAR_OUTLINE for outline in whole):
+        # A ball as bright as its background still changes from frame to frame, and the background less.
+        whole += _outlines(blend - reduce(np.minimum, frames), spots, camera)
     if not whole:
         raise PoseError(
-            f"In {burst.name} no ball was found.",
+            f"In {burst.name} no glossy ball was found.",
             "Shoot the pose again with the whole ball in the picture, in focus and still. A black or "
             "mirror ball needs a background that is a little brighter than itself.",
         )
     # A number printed on the ball is round too, but smaller.
     outline = max(whole, key=lambda outline: outline.seen.mean() * outline.cone.half_angle)
+    if inside(outline.cone.outline(camera), burst.shape).mean() < 0.9:
+        raise PoseError(
+            f"In {burst.name} the ball is cut by the edge of the picture.",
+            "Move it towards the middle and shoot again.",
+        )
     candidates = find_highlights(frames, [photo.clipped for photo in burst.lit], outline.cone, camera)
-    _check_still(burst.name, frames, outline, camera)
+    counts = np.array([len(found) for found in candidates])
+    moved = _shifted(frames, outline, camera) | (_glints_elsewhere(frames, spots, counts > 0))
+    if moved.any():
+        raise PoseError(
+            f"In {burst.name} the ball moved during the burst: it is elsewhere under "
+            f"{name_leds(np.flatnonzero(moved))}.",
+            "Rest the ball on a stand, let it settle and shoot the pose again.",
+        )
 
-    counts = np.array([len(spots) for spots in candidates])
-    highlights = np.array([spots[0] if len(spots) == 1 else (np.nan, np.nan) for spots in candidates])
+    highlights = np.array([found[0] if len(found) == 1 else (np.nan, np.nan) for found in candidates])
     faults = _highlight_faults(burst.name, counts)
     if np.mean(counts == 1) < 0.5:
         raise PoseError(" ".join(fault.cause for fault in faults), " ".join(fault.remedy for fault in faults))
@@ -66,7 +91,12 @@ def measure_ball(burst: Burst, camera: Camera) -> BallView:
     return BallView(burst.name, camera, outline, highlights, picture, tuple(str(fault) for fault in faults))
 
 
-def _check_still(name: str, frames: list[Floats], outline: Outline, camera: Camera) -> None:
+def _outlines(image: Floats, spots: Floats, camera: Camera) -> list[Outline]:
+    outlines = (fit_outline(image, cone, camera) for cone in search_ball(image, spots, camera))
+    return [outline for outline in outlines if outline is not None and outline.seen.mean() >= LEAST_OUTLINE]
+
+
+def _shifted(frames: list[Floats], outline: Outline, camera: Camera) -> Bools:
     """Each frame shows the part of the outline that its LED lights; all parts must be of one ball."""
     radius = outline.cone.half_angle * camera.K[0, 0]
     limit = max(LARGEST_MOVE * radius, SMALLEST_NOTICED_MOVE)
@@ -76,22 +106,27 @@ def _check_still(name: str, frames: list[Floats], outline: Outline, camera: Came
     # An edge off the outline that nearly every frame shows is the reflection of a window.
     usual = np.median(offsets, axis=0)
     clear &= (np.abs(usual) < limit) | (np.mean(np.abs(offsets - usual) < limit, axis=0) < 0.7)
+    moved = np.zeros(len(frames), bool)
     if not clear.any():
-        return
+        return moved
     offsets -= np.clip(np.median(offsets[clear]), -limit, limit)
-    moved = []
     for led in np.flatnonzero(clear.sum(axis=1) >= 8):
         terms, found = circle_terms(BEARINGS[clear[led]])[:, 1:], offsets[led, clear[led]]
         shift = np.linalg.solve(terms.T @ terms + 0.1 * np.eye(2), terms.T @ found)
         # Stray edges, such as a shadow's, are off the outline too, but no shift explains them.
         explained = np.linalg.norm(found - terms @ shift) < 0.4 * np.linalg.norm(found)
-        if explained and np.percentile(np.abs(found), 75) > limit:
-            moved.append(led)
-    if moved:
-        raise PoseError(
-            f"In {name} the ball moved during the burst: it is elsewhere under {name_leds(moved)}.",
-            "Rest the ball on a stand, let it settle and shoot the pose again.",
-        )
+        moved[led] = explained and np.percentile(np.abs(found), 75) > limit
+    return moved
+
+
+def _glints_elsewhere(frames: list[Floats], spots: Floats, on_ball: Bools) -> Bools:
+    """The frames with no highlight on the ball whose brightest spot (m, 2) is as bright as a highlight."""
+    if not on_ball.any():
+        return on_ball
+    heights = np.array(
+        [np.ptp(sample(frame, spot + _NEARBY)) for frame, spot in zip(frames, spots, strict=True)]
+    )
+    return ~on_ball & (heights > 0.7 * np.median(heights[on_ball]))
 
 
 def _highlight_faults(name: str, counts: Ints) -> list[PoseError]:

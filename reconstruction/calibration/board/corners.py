@@ -33,9 +33,12 @@ def find_corners(image: Floats, board: Board) -> Floats | None:
 
 def count_corners(image: Floats) -> tuple[int, int] | None:
     """The inner corners each way, the larger count first, of whatever checkerboard a grey image shows."""
-    small = resize(image, min(1.0, SEARCH_WIDTH / max(image.shape)))
-    found, points, meta = cv2.findChessboardCornersSBWithMeta(to_bytes(small), (3, 3), cv2.CALIB_CB_LARGER)
-    if not found:
+    small = resize(image, min(2.0, SEARCH_WIDTH / max(image.shape)))
+    for seed in ((5, 4), (3, 3)):
+        found, points, meta = cv2.findChessboardCornersSBWithMeta(to_bytes(small), seed, cv2.CALIB_CB_LARGER)
+        if found:
+            break
+    else:
         return None
     corners = points.reshape(*meta.shape, 2).astype(float)
     # OpenCV often stops a row short.

@@ -24,6 +24,7 @@ class Patches:
     outlines: Floats  # (n, 4, 2) pixels
     values: Floats  # (m, n, 3) mean image value less the dark frame's
     clipped: Bools  # (m, n)
+    ink: Floats  # (m, n) the same, in grey, of the black squares on either side
 
 
 class Squares:
@@ -78,18 +79,31 @@ class Squares:
         width = np.linalg.norm(np.diff(outlines, axis=1), axis=-1).max()
         pixels = self.pixels(places + _lattice(side, min(math.ceil(width), 100)))
 
-        def means(image: Floats) -> Floats:
+        def means(image: Floats, pixels: Floats) -> Floats:
             return sample(image, pixels).reshape(*pixels.shape[:2], -1).mean(axis=1, dtype=float)
 
-        values = np.array([means(photograph.pixels) for photograph in burst.lit])
-        if burst.dark is not None:
-            values -= means(burst.dark.pixels)
+        def lit_means(pixels: Floats) -> Floats:
+            values = np.array([means(photograph.pixels, pixels) for photograph in burst.lit])
+            return values if burst.dark is None else values - means(burst.dark.pixels, pixels)
+
+        beside = self._black_beside(places)
+        ink = [lit_means(self.pixels(middles + _lattice(side / 2, 8))) for middles in beside]
         # Leaving out only its clipped pixels would darken a patch, so all of it goes. One hot pixel may stay.
         clipped = np.array(
-            [means(photograph.clipped.astype(np.float32))[:, 0] > 0.01 for photograph in burst.lit]
+            [means(photograph.clipped.astype(np.float32), pixels)[:, 0] > 0.01 for photograph in burst.lit]
         )
-        colours = np.broadcast_to(values, (*clipped.shape, 3))
-        return Patches(self.board.millimetres(places[:, 0]), outlines, colours, clipped)
+        colours = np.broadcast_to(lit_means(pixels), (*clipped.shape, 3))
+        return Patches(
+            self.board.millimetres(places[:, 0]), outlines, colours, clipped, np.mean(ink, axis=(0, 3))
+        )
+
+    def _black_beside(self, places: Floats) -> list[Floats]:
+        """Places (n, 1, 2) one square to the right and left, or below and above at the board's ends."""
+        last = np.array([self.board.columns, self.board.rows])
+        step = np.where((places[..., :1] > 0) & (places[..., :1] < last[0] - 1), (1, 0), (0, 1))
+        pair = places + step, places - step
+        on_board = [((side > -1) & (side < last)).all(axis=-1, keepdims=True) for side in pair]
+        return [np.where(on_board[0], *pair), np.where(on_board[1], *pair[::-1])]
 
 
 def _lattice(side: float, count: int) -> Floats:

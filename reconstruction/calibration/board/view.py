@@ -56,7 +56,7 @@ def _find(name: str, blend: Floats, frames: list[Floats], board: Board) -> Float
     images = [blend, max(frames, key=lambda frame: frame[::4, ::4].std())][: len(frames)]
     for image in images:
         corners = find_corners(image, board)
-        if corners is not None and Squares(corners, board).open_side(image) is None:
+        if corners is not None and _is_whole_board(Squares(corners, board), image):
             return corners
     count = count_corners(images[-1])
     stated = max(board.columns, board.rows), min(board.columns, board.rows)
@@ -70,6 +70,13 @@ def _find(name: str, blend: Floats, frames: list[Floats], board: Board) -> Float
         f"In {name} no checkerboard of {board.size} inner corners was found.",
         "Check --board, and shoot the pose again with the whole board in the picture, in focus and still.",
     )
+
+
+def _is_whole_board(squares: Squares, image: Floats) -> bool:
+    """Asked for too few corners, the detector returns some of them, and not always neighbours."""
+    contrasts = squares.contrasts([image])
+    alternating = np.mean(contrasts * np.sign(contrasts.sum()) > 0.2 * np.median(np.abs(contrasts))) > 0.85
+    return bool(alternating) and squares.open_side(image) is None
 
 
 def _lit(burst: Burst, frames: list[Floats], corners: Floats, patches: Patches) -> Bools:
@@ -92,7 +99,9 @@ def _check_still(name: str, frames: list[Floats], corners: Floats, contrasts: Fl
     few = np.ix_(rows, columns)
     starts, sides = corners[few].reshape(-1, 2), square_sides(corners)[few].reshape(-1, 2, 2)
     tracks = np.ma.masked_invalid([refine_corners(frames[led], starts, sides, quick=True) for led in leds])
-    moves = np.ma.median(np.ma.sqrt(((tracks - np.ma.median(tracks, axis=0)) ** 2).sum(axis=2)), axis=1)
+    apart = np.ma.median(np.ma.sqrt(((tracks[:, None] - tracks) ** 2).sum(axis=3)), axis=2)
+    # The frame that agrees best with the others says where the board should be.
+    moves = apart[np.argmin(apart.filled(sides.max()).sum(axis=1))]
     side = float(np.median(np.linalg.norm(sides, axis=1)))
     # Noise moves the corners of a dim frame, and shadows hide some, but neither reverses the squares.
     strength = np.median(contrasts[leds], axis=(1, 2))

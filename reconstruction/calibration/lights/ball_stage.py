@@ -63,7 +63,8 @@ def study_balls(survey: Survey, findings: Findings) -> BallEvidence:
             break
         error = PoseError(
             f"In {views[pose].name} the highlight of {name_leds(np.flatnonzero(stray))} is up to "
-            f"{errors[pose].max():.1f} pixels from where the other poses put it, and is left out.",
+            f"{errors[pose].max():.1f} pixels from where the other poses put it, and is left out: "
+            "the ball moved, or the spot is not the LED's.",
             "Keep the ball still, cover shiny things near it, check the order of the files, and "
             "shoot the pose again.",
         )

@@ -19,7 +19,8 @@ FEWEST_POSES_PER_LED = 3
 STRAY_FRAME = 5.0  # times the error of a typical frame
 HARMLESS_FRAME_ERROR = 0.03
 ISOTROPIC = 0.03  # a measured μ below this leaves the direction meaningless
-HALF_ANGLE_TOLERANCE = 5.0  # degrees
+HARMLESS_MU = 0.15  # about 3° of the half-intensity angle
+HALF_ANGLE_TOLERANCE = 10.0  # degrees
 
 
 def usable_frames(survey: Survey) -> tuple[Bools, list[Dropped]]:
@@ -74,20 +75,29 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, findings:
     return result
 
 
-def check_half_angle(result: LightFit, stated: float, findings: Findings) -> None:
-    """Measure the beams after all, to catch a full angle given for a half one or the wrong data sheet."""
-    start = result.leds
+def check_half_angle(fixed: LightFit, stated: float, findings: Findings) -> LightFit:
+    """Measure the beams after all, and prefer the measurement where it contradicts the data sheet."""
+    start = fixed.leds
     if stated >= 90:
         start = replace(start, mu=np.full(len(start), 0.1))  # an isotropic LED has no direction to improve
-    free = refine(result.samples, start, free_mu=True)
-    mu = float(np.median(free.leds.mu))
-    excess = abs(mu - beam_exponent(stated))
-    differs = abs(half_intensity_angle(mu) - stated) > HALF_ANGLE_TOLERANCE
-    if differs and excess > max(2 * float(np.median(free.uncertainty.mu)), ISOTROPIC):
+    free = refine(fixed.samples, start, free_mu=True)
+    excess = np.abs(free.leds.mu - fixed.leds.mu)
+    odd = excess > np.maximum(4 * free.uncertainty.mu, HARMLESS_MU * np.maximum(fixed.leds.mu, 1))
+    if not odd.any():
+        return fixed
+    angles = [half_intensity_angle(mu) for mu in free.leds.mu[odd]]
+    measured = (
+        f"The half-intensity angle of {name_leds(np.flatnonzero(odd))} measures "
+        f"{'about ' * (len(angles) > 1)}{np.median(angles):.0f}°, not the stated {stated:g}°"
+    )
+    if abs(np.median(angles) - stated) > HALF_ANGLE_TOLERANCE:
         findings.doubts.append(
-            f"The LEDs' half-intensity angle measures {half_intensity_angle(mu):.0f}°, not the stated "
-            f"{stated:g}°. Leave --half-angle out, so that the measured beams are used."
+            f"{measured}. Check that the photographs are linear and that the angle is half the data sheet's "
+            "viewing angle, or leave --half-angle out."
         )
+    else:
+        findings.notes.append(f"{measured}, so the measured beams are used.")
+    return free
 
 
 def _check_alive(survey: Survey, lit: Bools) -> None:

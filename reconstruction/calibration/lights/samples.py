@@ -22,6 +22,7 @@ class WhiteSamples:
     points: Floats  # (n, 3) mm, camera frame
     normals: Floats  # (n, 3) unit
     values: Floats  # (n, 3) free of cos⁴ falloff, as at the calibration's exposure
+    ink: Floats  # (n,) the same, in grey, of the black squares beside the patch
 
     def __len__(self) -> int:
         return len(self.pose)
@@ -58,9 +59,10 @@ def pool_white_patches(views: Sequence[BoardView], geometry: CameraFit, usable: 
         points, normals = geometry.surface(pose, patches.places)
         led, patch = np.nonzero(usable[pose][:, None] & ~patches.clipped)
         gain = exposure.gain / reference.gain if reference and exposure else 1.0
-        values = patches.values[led, patch] / (gain * unit(points)[patch, 2:] ** 4)
+        dimming = gain * unit(points)[patch, 2] ** 4
+        values, ink = patches.values[led, patch] / dimming[:, None], patches.ink[led, patch] / dimming
         across = patches.places[patch] / np.abs(patches.places).max()
-        parts.append((np.full_like(led, pose), led, across, points[patch], normals[patch], values))
+        parts.append((np.full_like(led, pose), led, across, points[patch], normals[patch], values, ink))
     return WhiteSamples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 

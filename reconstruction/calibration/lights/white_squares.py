@@ -7,7 +7,7 @@ import numpy as np
 from reconstruction.calibration.fitting import Term, Unknown, robust_deviation
 from reconstruction.calibration.lens import dot, tangents, unit
 from reconstruction.calibration.lights.samples import WhiteSamples
-from reconstruction.model import Floats, Leds
+from reconstruction.model import Floats, Ints, Leds
 
 LEAST_NOISE = 3e-4  # of a reading: no sheet of paper is more even
 
@@ -16,7 +16,7 @@ class WhiteSquares:
     """The board's share of the fit. Its unknowns, but for `position`, are changes to the LEDs `start`."""
 
     def __init__(self, samples: WhiteSamples, start: Leds, *, free_mu: bool) -> None:
-        self.samples, self.start = samples, start
+        self.samples, self.start, self.free_mu = samples, start, free_mu
         self.level = float(np.median(np.abs(samples.grey)))
         frames, self.frame = np.unique(samples.pose * len(start) + samples.led, return_inverse=True)
         count, poses = len(start), samples.pose.max() + 1
@@ -33,19 +33,30 @@ class WhiteSquares:
             "flicker": zeros(len(frames), 1, 0.3),  # of the shutter and of the LEDs' current
             "uneven": zeros(len(frames), 2, 0.1),  # whatever else tilts a frame's brightness
             "glare": zeros(len(frames), 1, 0.05),
+            "veil": zeros(1, 1, 1.0),  # how much of the black squares' excess light the white ones share
             "exposure": zeros(poses, 1, 1.0),
             "room": zeros(poses, 3, 0.3),  # light that no dark frame took away, and its slope
-            "vignetting": zeros(1, 1, 2.0),  # beyond cos⁴
+            "vignetting": zeros(1, 2, 1.0),  # beyond cos⁴
+            "mottle": zeros(poses, 5, 0.05),  # whatever else shades a pose alike under all LEDs
             "paper": zeros(1, 4, 0.3),  # its departure from Lambert's law
         }
         self._axes = start.directions[samples.led], tangents(start.directions)[samples.led]
-        self._off_axis = 1 - unit(samples.points)[:, 2] ** 2
+        off_axis = 1 - unit(samples.points)[:, 2:] ** 2
+        x, y = samples.across.T
+        # The terms that the logarithm of the brightness is linear in, whatever the LEDs do.
+        self._gains = {
+            **dict.fromkeys(("log_intensity", "flicker", "exposure"), np.ones((len(samples), 1))),
+            "uneven": samples.across,
+            "vignetting": (off_axis / off_axis.max()) ** np.array([1, 2]),
+            "mottle": np.column_stack([x, y, x * x - np.mean(x * x), x * y, y * y - np.mean(y * y)]),
+        }
+        self._ink_excess = _ink_excess(samples, self.frame)[:, None]
 
     def term(self) -> Term:
         rows = dict.fromkeys(("position", "turn", "log_intensity", "mu"), self.samples.led)
         rows |= dict.fromkeys(("flicker", "uneven", "glare"), self.frame)
-        rows |= dict.fromkeys(("exposure", "room"), self.samples.pose)
-        rows |= dict.fromkeys(("vignetting", "paper"), np.zeros_like(self.frame))
+        rows |= dict.fromkeys(("exposure", "room", "mottle"), self.samples.pose)
+        rows |= dict.fromkeys(("vignetting", "paper", "veil"), np.zeros_like(self.frame))
         return Term(self._residuals, rows, self._noise, self._slopes)
 
     def leds(self, values: Mapping[str, Floats], weights: Floats) -> Leds:
@@ -55,8 +66,8 @@ class WhiteSquares:
         return Leds(
             positions=values["position"],
             directions=unit(self.start.directions + turned),
-            mu=np.maximum(self.start.mu + values["mu"][:, 0], 0),
-            intensities=grey * self._colours(self.direct_light(self.term().gather(values)), weights),
+            mu=np.maximum(self.start.mu + self.free_mu * values["mu"][:, 0], 0),
+            intensities=grey * self._colours(self.term().gather(values), weights),
         )
 
     def errors(self, values: Mapping[str, Floats]) -> Floats:
@@ -75,12 +86,8 @@ class WhiteSquares:
         mu = self.start.mu[samples.led] + p["mu"][:, 0]
         beam = np.maximum(-dot(to_led, direction), 1e-3) ** np.maximum(mu, -0.5)
         incidence = np.maximum(dot(to_led, samples.normals), 0)
-        log_gain = (
-            (p["log_intensity"] + p["flicker"] + p["exposure"])[:, 0]
-            + dot(p["uneven"], samples.across)
-            + p["vignetting"][:, 0] * self._off_axis
-            + dot(p["paper"], self._paper_terms(to_led, incidence))
-        )
+        log_gain = sum(dot(p[name], terms) for name, terms in self._gains.items())
+        log_gain += dot(p["paper"], self._paper_terms(to_led, incidence))
         intensity = self.start.intensities.mean(axis=1)[samples.led]
         return intensity * np.exp(np.minimum(log_gain, 50)) * beam * incidence / squared
 
@@ -97,17 +104,18 @@ class WhiteSquares:
 
     def _residuals(self, **p: Floats) -> Floats:
         stray = p["glare"][:, 0] + p["room"][:, 0] + dot(p["room"][:, 1:], self.samples.across)
-        return (self.direct_light(p) + self.level * stray - self.samples.grey)[:, None]
+        return (self.direct_light(p) + self.level * stray - self.samples.grey)[:, None] + p[
+            "veil"
+        ] * self._ink_excess
 
     def _slopes(self, **p: Floats) -> dict[str, Floats]:
         direct, across = self.direct_light(p)[:, None], self.samples.across
         to_led = unit(p["position"] - self.samples.points)
         ones = np.ones_like(direct)
-        return dict.fromkeys(("log_intensity", "flicker", "exposure"), direct) | {
-            "uneven": direct * across,
-            "vignetting": direct * self._off_axis[:, None],
+        return {name: direct * terms for name, terms in self._gains.items()} | {
             "paper": direct * self._paper_terms(to_led, np.maximum(dot(to_led, self.samples.normals), 0)),
             "glare": self.level * ones,
+            "veil": self._ink_excess,
             "room": self.level * np.hstack([ones, across]),
         }
 
@@ -120,9 +128,10 @@ class WhiteSquares:
         noise = np.interp(grey, levels, scatter) * np.maximum(grey / levels[-1], 1)
         return np.maximum(noise, LEAST_NOISE * np.maximum(grey, 0.3 * self.level))[:, None]
 
-    def _colours(self, direct: Floats, weights: Floats) -> Floats:
+    def _colours(self, p: Mapping[str, Floats], weights: Floats) -> Floats:
         """(m, 3) each channel over the mean of the three. The room's light may have another colour."""
-        samples, count = self.samples, len(self.start)
+        samples, count, direct = self.samples, len(self.start), self.direct_light(p)
+        veil = p["veil"] * self._ink_excess + p["glare"] * self.level
         design = np.hstack(
             [
                 np.eye(count)[samples.led] * direct[:, None],
@@ -130,6 +139,18 @@ class WhiteSquares:
             ]
         )
         root = np.sqrt(weights)[:, None]
-        shares = np.linalg.lstsq(root * design, root * samples.values, rcond=None)[0][:count]
+        shares = np.linalg.lstsq(root * design, root * (samples.values - veil), rcond=None)[0][:count]
         shares = np.maximum(shares, 1e-6)
         return shares / shares.mean(axis=1, keepdims=True)
+
+
+def _ink_excess(samples: WhiteSamples, frame: Ints) -> Floats:
+    """(n,) the black squares' light beyond their share of the white ones', as a plane in each frame.
+
+    A veil in the lens lies on the paper too, and the toner's sheen does not; the fit tells which it is.
+    """
+    excess = samples.ink - np.polyfit(samples.grey, samples.ink, 1)[0] * samples.grey
+    plane = np.column_stack([np.ones(len(samples)), samples.across])
+    for chosen in (frame == index for index in np.unique(frame)):
+        excess[chosen] = plane[chosen] @ np.linalg.lstsq(plane[chosen], excess[chosen], rcond=None)[0]
+    return excess

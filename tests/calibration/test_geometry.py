@@ -1,0 +1,109 @@
+"""The formulas, against plain constructions that share no code with them."""
+
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from reconstruction.calibration.ball.geometry import Cone, mirror_points, reflected_rays, triangulate
+from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit
+from reconstruction.calibration.lens import project, rays_through, unit
+from reconstruction.calibration.lights.closed_form import first_guess, fit_beam
+from reconstruction.calibration.lights.samples import WhiteSamples
+from reconstruction.calibration.lights.white_squares import WhiteSquares
+from reconstruction.calibration.targets import beam_exponent, half_intensity_angle
+from reconstruction.model import Camera
+
+CAMERA = Camera(
+    900,
+    600,
+    np.array([[1400, 0, 452], [0, 1410, 297], [0, 0, 1.0]]),
+    np.array([-0.1, 0.1, 1e-3, -2e-3, 0.02]),
+)
+POSITION, DIRECTION, COLOUR = np.array([-200.0, 50, 420]), unit(np.array([0.7, -0.2, 0.6])), [3e4, 5e4, 2e4]
+
+
+def white_samples(mu):
+    random = np.random.default_rng(0)
+    points = random.uniform((-100, -80, 650), (100, 80, 750), (200, 3))
+    normals = unit(random.normal((0, 0, -1), 0.15, (200, 3)))
+    distance = np.linalg.norm(points - POSITION, axis=1)
+    beam = ((points - POSITION) @ DIRECTION / distance) ** mu
+    values = np.outer(beam * np.sum((POSITION - points) * normals, axis=1) / distance**3, COLOUR)
+    pose = np.arange(200) % 4
+    return WhiteSamples(pose, 0 * pose, points[:, :2] / 100, points, normals, values, random.random(200) / 99)
+
+
+def test_the_lens_is_opencvs():
+    points = np.random.default_rng(0).uniform((-200, -140, 650), (200, 140, 750), (50, 3))
+    pixels = cv2.projectPoints(points, np.zeros(3), np.zeros(3), CAMERA.K, CAMERA.distortion)[0]
+    assert_allclose(project(CAMERA, points), pixels.reshape(-1, 2), atol=1e-9)
+    assert_allclose(rays_through(CAMERA, pixels.reshape(-1, 2)), unit(points), atol=1e-7)
+
+
+@pytest.mark.parametrize(("angle", "mu"), [(60, 1), (45, 2), (90, 0)])
+def test_the_half_intensity_angle_gives_mu(angle, mu):
+    assert beam_exponent(angle) == pytest.approx(mu)
+    assert half_intensity_angle(mu) == pytest.approx(angle)
+
+
+def test_the_cones_rays_graze_the_sphere_at_its_centre():
+    cone = Cone(unit(np.array([0.3, -0.2, 1])), 0.04)
+    rays = cone.rays(np.linspace(0, 6, 7))
+    assert_allclose(np.linalg.norm(np.cross(rays, cone.centre(28)), axis=1), 28)
+
+
+def test_reflected_rays_meet_at_the_led_despite_two_stray_highlights():
+    centres = np.random.default_rng(0).uniform((-120, -80, 640), (120, 80, 760), (8, 3))
+    points = mirror_points(centres, 28.0, POSITION)
+    normals = (points - centres) / 28
+    assert_allclose(
+        np.sum(unit(POSITION - points) * normals, 1), np.sum(unit(-points) * normals, 1), atol=1e-6
+    )
+    pixels = project(CAMERA, points)
+    pixels[[1, 4]] += 9
+    assert_allclose(triangulate(*reflected_rays(CAMERA, pixels, centres, 28.0)), POSITION, atol=0.01)
+
+
+@pytest.mark.parametrize("mu", [0, 0.3, 1, 7.5])
+def test_the_closed_forms_give_direction_and_colour(mu):
+    direction, intensities = fit_beam(white_samples(mu), POSITION, mu)
+    assert_allclose(intensities, COLOUR)
+    if mu:
+        assert_allclose(direction, DIRECTION)
+
+
+def test_the_search_finds_an_led_with_no_ball_or_a_misleading_one():
+    for hint in (None, 2 * POSITION[None]):
+        leds = first_guess(white_samples(2.0), 1, None, hint)
+        assert_allclose(leds.positions[0], POSITION, atol=0.5)
+        assert leds.mu[0] == 2
+
+
+def test_the_hand_written_slopes_match_differences():
+    samples = white_samples(1.0)
+    squares = WhiteSquares(samples, first_guess(samples, 1, 1.0, None), free_mu=True)
+    term = squares.term()
+    rows = term.gather({name: unknown.start + 0.02 for name, unknown in squares.unknowns.items()})
+    for name, slopes in term.slopes(**rows).items():
+        for column, step in enumerate(1e-7 * np.eye(slopes.shape[1])):
+            change = term.residuals(**{**rows, name: rows[name] + step}) - term.residuals(**rows)
+            assert_allclose(slopes[:, column], change[:, 0] / 1e-7, atol=1e-5, err_msg=name)
+
+
+@pytest.mark.parametrize(("scatter", "deviation"), [(0, 0.01 / 2000**0.5), (0.1, 0.1 / 40**0.5)])
+def test_the_fit_learns_how_large_a_side_effect_is(scatter, deviation):
+    """The mean of 40 groups of 50 readings, each group with an offset of its own, and a few wild readings."""
+    random = np.random.default_rng(0)
+    group = np.arange(2000) // 50
+    readings = 5 + random.normal(0, scatter, 40)[group] + random.normal(0, 0.01, 2000)
+    readings[::97] += 30
+    unknowns = {"mean": Unknown(np.zeros((1, 1)), 100), "offset": Unknown(np.zeros((40, 1)), 1, learn=True)}
+    term = Term(
+        lambda mean, offset: mean + offset - readings[:, None],
+        {"mean": 0 * group, "offset": group},
+        common_noise(1e-6),
+    )
+    result = fit(unknowns, [term])
+    assert result.deviations("mean")[0, 0] == pytest.approx(deviation, rel=0.4)
+    assert result.values["mean"][0, 0] == pytest.approx(5, abs=3 * deviation)

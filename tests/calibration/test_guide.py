@@ -1,0 +1,96 @@
+"""The guided shoot, with a scripted operator and stored bursts in place of a rig."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from reconstruction.calibration.targets import Board, Targets
+from reconstruction.errors import InputError
+from reconstruction.files.calibration_poses import read_shoot, write_shoot
+from rig.calibrate.bench import KeyboardOperator
+from rig.calibrate.guide import Stopped, guide, shoot_folder
+from rig.calibrate.plan import plan_shoot
+from tests.calibration.shoots import retouched, shifted, store
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
+
+
+class Script:
+    """Each step is a burst to put before the camera, or an answer."""
+
+    def __init__(self, folder, *steps):
+        self.folder, self.steps, self.asked, self.heard = folder, list(steps), [], []
+
+    def place(self, placement):
+        self.asked.append(placement.name)
+        return self.steps.pop(0) if isinstance(self.steps[0], str) else "shoot"
+
+    def shoot(self, path):
+        store(replace(self.steps.pop(0), name=path.name), path.parent)
+
+    def run(self, boards, balls):
+        plan = plan_shoot(boards, balls)
+        return guide(self.folder, Targets(), plan, operator=self, shoot=self.shoot, say=self.heard.append)
+
+
+def test_an_unusable_pose_is_explained_kept_aside_and_asked_for_again(tmp_path, small_shoot):
+    first, second = small_shoot.boards[:2]
+    dead = retouched(first, lambda _: first.dark.pixels, [4])
+    script = Script(tmp_path, dead, first, first, retouched(second, shifted(5), [1]), second, "skip")
+    survey = script.run(3, 1)
+    assert script.asked == ["board/01"] * 2 + ["board/02"] * 3 + [
+        "board/03"
+    ]  # and no ball, for want of boards
+    refusals = [line for line in script.heard if "not usable" in line]
+    for refusal, reason in zip(refusals, ["dark under LED 4", "same pose as board/01", "moved"], strict=True):
+        assert reason in refusal
+    assert [view.name for view in survey.boards] == ["board/01", "board/02"] and not survey.dropped
+    kept = sorted(path.name for path in (tmp_path / "rejected").iterdir())
+    assert kept == ["board-01-1", "board-02-1", "board-02-2"]
+
+
+def test_a_stopped_shoot_resumes_where_it_was(tmp_path, small_shoot):
+    boards, balls = small_shoot.boards, small_shoot.balls
+    with pytest.raises(Stopped, match=r"stopped before board/03.*same command"):
+        Script(tmp_path, *boards[:2], "stop").run(3, 2)
+    (tmp_path / "board/03/raw").mkdir(parents=True)  # as a power cut in mid-burst would leave it
+    script = Script(tmp_path, boards[3], balls[0], balls[0], balls[1])
+    survey = script.run(3, 2)
+    assert script.asked == ["board/03", "ball/01", "ball/02", "ball/02"]
+    assert (len(survey.boards), len(survey.balls)) == (3, 2)
+
+
+def test_only_an_unfinished_shoot_of_the_same_rig_is_resumed(tmp_path):
+    out = tmp_path / "rig.json"
+    first = shoot_folder(out, simulated=False)
+    write_shoot(first, Targets(), simulated=False, finished=False)
+    assert shoot_folder(out, simulated=False) == first == tmp_path / "rig-photographs"
+    assert shoot_folder(out, simulated=True) == tmp_path / "rig-photographs-2"
+    write_shoot(first, Targets(), simulated=False, finished=True)
+    assert shoot_folder(out, simulated=False) == tmp_path / "rig-photographs-2"
+
+
+def test_the_keyboard_shoots_skips_and_stops(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("\nwhat\n S\nq\n"))
+    answers = [KeyboardOperator().place(placement) for placement in plan_shoot(4, 0)]
+    assert answers == ["shoot", "skip", "stop", "stop"]
+
+
+def test_instructions_say_where_and_how_and_never_repeat():
+    assert plan_shoot()[5].instruction() == (
+        "Board 6 of 8: put it at the bottom left of the picture, 4 cm behind the subject's place, "
+        "tilted by about 25° with its top right corner away from the camera."
+    )
+    boards = [placement.instruction().partition(":")[2] for placement in plan_shoot(27, 0)]
+    assert len(set(boards)) == 27
+
+
+def test_a_version_1_shoot_file_opens_and_a_newer_one_is_refused(tmp_path):
+    shoot = read_shoot(FIXTURES / "calibration-shoot")
+    assert shoot.targets() == Targets(Board(7, 5, 24.9), 26.25)
+    assert shoot.finished and not shoot.simulated
+    (tmp_path / "shoot.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="format_version 2"):
+        read_shoot(tmp_path)

@@ -1,0 +1,228 @@
+"""Whole calibrations from bursts in memory: how accurate they are, and what they say about each fault."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from reconstruction.calibration.procedure import calibrate
+from reconstruction.calibration.targets import Board, Targets
+from rig.simulation.scene import rig_leds
+from rig.simulation.targets import PAPER, Ball
+from tests.calibration.shoots import Shoot, assert_within_bounds, errors, retouched, shifted, shoot
+
+
+def assert_accurate(outcome, truth):
+    """The project's bounds, although these pictures have only 432x288 pixels."""
+    assert outcome.verdict == "good", outcome.failure or outcome.findings.doubts
+    assert_within_bounds(outcome.result.calibration, truth)
+
+
+def said(outcome, *parts):
+    """Whether one message holds all the parts."""
+    messages = [*outcome.notes, *outcome.findings.doubts, str(outcome.failure)]
+    return any(all(part in message for part in parts) for message in messages)
+
+
+def test_a_clean_shoot_needs_no_physics_and_knows_its_own_error(small_shoot, survey_with):
+    outcome = calibrate(survey_with())
+    assert_accurate(outcome, small_shoot.truth)
+    assert outcome.notes == []
+    found, truth, spread = outcome.result.calibration, small_shoot.truth, outcome.result.uncertainty
+    np.testing.assert_allclose(found.leds.mu, 1, atol=0.02)
+    np.testing.assert_allclose(found.leds.intensities, PAPER * truth.leds.intensities, rtol=0.01)
+    assert found.exposure == truth.exposure
+    assert 0.2 < errors(found, truth).position / spread.position.max() < 3
+    assert (spread.mu > 0).all()
+
+
+def test_a_stated_half_angle_fixes_mu(small_shoot, survey_with):
+    outcome = calibrate(survey_with(targets=Targets(half_angle=60)))
+    assert_accurate(outcome, small_shoot.truth)
+    np.testing.assert_allclose(outcome.result.calibration.leds.mu, 1, atol=1e-12)
+
+
+@pytest.mark.parametrize(("angle", "verdict"), [(54, "good"), (30, "doubtful"), (90, "doubtful")])
+def test_a_wrong_half_angle_is_noticed(survey_with, angle, verdict):
+    outcome = calibrate(survey_with(targets=Targets(half_angle=angle), balls=0))
+    assert outcome.verdict == verdict
+    assert said(outcome, "measures about 60°", f"not the stated {angle}°")
+    np.testing.assert_allclose(outcome.result.calibration.leds.mu, 1, atol=0.03)
+
+
+def test_the_board_alone_works_and_says_what_it_costs(small_shoot, survey_with):
+    outcome = calibrate(survey_with(balls=0))
+    assert_accurate(outcome, small_shoot.truth)
+    assert said(outcome, "With no ball", "nothing checks them or --square")
+
+
+def test_isotropic_leds_with_another_board_and_a_mirror_ball():
+    targets = Targets(Board(7, 4, 26), ball_radius=35)
+    other = shoot(
+        5,
+        3,
+        targets=targets,
+        leds=replace(rig_leds(3), mu=np.zeros(3)),
+        alter=lambda it: (
+            replace(it, albedo=(0, 0, 0), gloss=0.9, roughness=0.01) if isinstance(it, Ball) else it
+        ),
+        ambient=0.03,
+    )
+    outcome = calibrate(other.survey(targets))
+    error = errors(outcome.result.calibration, other.truth)
+    assert outcome.verdict == "good"
+    assert error.position < 1 and error.intensity < 0.005, error
+    assert not outcome.result.calibration.leds.mu.any()
+
+
+def test_grey_eight_bit_pictures_with_vignetting_and_no_dark_frames(small_shoot):
+    rows, columns = np.indices(small_shoot.boards[0].shape)
+    vignetting = 1 - 0.25 * (np.hypot(columns - 217, rows - 143)[..., None] / 260) ** 2
+    random = np.random.default_rng(0)
+
+    def cheapen(pixels):
+        grey = pixels.mean(axis=2, keepdims=True) * vignetting + random.normal(0.01, 0.002, vignetting.shape)
+        return np.rint(255 * grey) / 255
+
+    boards = [retouched(replace(burst, dark=None), cheapen) for burst in small_shoot.boards]
+    balls = [retouched(replace(burst, dark=None), cheapen) for burst in small_shoot.balls]
+    outcome = calibrate(Shoot(boards, balls, None).survey(Targets(half_angle=60)))
+    leds = small_shoot.truth.leds
+    grey = replace(leds, intensities=np.repeat(leds.channel_intensities(1), 3, axis=1))
+    error = errors(outcome.result.calibration, replace(small_shoot.truth, leds=grey))
+    # With so few levels and pixels, noise alone leaves about 0.7 mm and 0.4°.
+    assert outcome.verdict == "good"
+    assert error.position < 2 and error.direction < 1.6 and error.intensity < 0.01, error
+
+
+def test_poses_at_other_exposures_are_brought_to_the_usual_one(small_shoot, survey_with):
+    usual = small_shoot.truth.exposure
+    half = replace(usual, shutter_seconds=usual.shutter_seconds / 2)
+    dimmer = [
+        replace(retouched(burst, lambda pixels: pixels / 2), exposure=half)
+        for burst in (*small_shoot.boards[:2], small_shoot.balls[0])
+    ]
+    found = calibrate(survey_with(*dimmer)).result.calibration
+    assert found.exposure == usual
+    np.testing.assert_allclose(found.leds.intensities, PAPER * small_shoot.truth.leds.intensities, rtol=0.01)
+
+
+def test_clipped_squares_are_left_out(small_shoot, survey_with):
+    def overexposed(photograph):
+        ceiling = 0.75 * photograph.pixels.max()
+        clipped = (photograph.pixels >= ceiling).any(axis=2)
+        return replace(photograph, pixels=np.minimum(photograph.pixels, ceiling), clipped=clipped)
+
+    bursts = [replace(burst, lit=(overexposed(burst.lit[0]), *burst.lit[1:])) for burst in small_shoot.boards]
+    outcome = calibrate(survey_with(*bursts))
+    assert_accurate(outcome, small_shoot.truth)
+    counts = np.bincount(outcome.result.fit.samples.led)
+    assert counts[0] < 0.9 * counts[1]
+
+
+def test_too_few_board_poses_fail(survey_with):
+    outcome = calibrate(survey_with(boards=2))
+    assert outcome.verdict == "failed"
+    assert said(outcome, "Too few usable board poses: 2", "Shoot about eight")
+
+
+def test_board_poses_that_are_all_alike_fail(small_shoot, survey_with):
+    bursts = [
+        replace(retouched(small_shoot.boards[0], shifted(9 * n)), name=f"board/0{n}") for n in (1, 2, 3)
+    ]
+    outcome = calibrate(survey_with(*bursts, boards=0))
+    assert outcome.verdict == "failed"
+    assert said(outcome, "board/01, board/02 and board/03 are all alike", "tilted")
+
+
+def test_too_few_or_alike_ball_poses_are_reported(small_shoot, survey_with):
+    assert said(calibrate(survey_with(balls=1)), "Too few usable ball poses (1)", "Shoot about ten")
+    alike = [replace(small_shoot.balls[0], name=f"ball/0{n}") for n in (2, 3)]
+    assert said(calibrate(survey_with(*alike, balls=1)), "ball/01, ball/02 and ball/03 are all alike")
+
+
+@pytest.mark.parametrize(
+    ("targets", "radius"),
+    [
+        (Targets(ball_radius=57.15), 28.575),
+        (Targets(ball_radius=28), 28.575),
+        (Targets(Board(square=20.6)), 29.43),
+    ],
+    ids=["diameter", "radius 2% off", "printed at 97%"],
+)
+def test_a_wrong_size_of_either_target_makes_the_calibration_doubtful(small_shoot, targets, radius):
+    outcome = calibrate(replace(small_shoot, balls=small_shoot.balls[:3]).survey(targets))
+    assert outcome.verdict == "doubtful"
+    assert said(outcome, "Board and ball disagree in size", "--square or --ball-radius")
+    assert outcome.result.agreement.radius == pytest.approx(radius, rel=0.004)
+
+
+def test_an_led_that_was_bumped_between_the_targets_makes_it_doubtful(survey_with):
+    leds = rig_leds(4)
+    leds.positions[1, 0] += 25
+    outcome = calibrate(survey_with(*shoot(0, 5, leds=leds).balls))
+    assert outcome.verdict == "doubtful"
+    assert said(outcome, "disagree by up to 2", "position of LED 2.")
+
+
+@pytest.mark.parametrize("dark_frames", [True, False])
+def test_a_dead_led_fails_by_name(small_shoot, survey_with, dark_frames):
+    bursts = [
+        replace(
+            burst, lit=(*burst.lit[:2], burst.dark, burst.lit[3]), dark=burst.dark if dark_frames else None
+        )
+        for burst in small_shoot.boards[:4] + small_shoot.balls[:2]
+    ]
+    outcome = calibrate(survey_with(*bursts, boards=0, balls=0))
+    assert outcome.verdict == "failed"
+    assert said(outcome, "No light from LED 3 shows in any pose", "rig doctor")
+
+
+def test_two_outputs_wired_to_one_led_make_it_doubtful(small_shoot, survey_with):
+    bursts = [replace(burst, lit=(*burst.lit[:3], burst.lit[0])) for burst in small_shoot.boards]
+    outcome = calibrate(survey_with(*bursts, balls=0))
+    assert outcome.verdict == "doubtful"
+    assert said(outcome, "LEDs 1 and 4 are in the same place")
+
+
+def test_pictures_with_a_tone_curve_make_it_doubtful(small_shoot, survey_with):
+    bursts = [retouched(burst, lambda pixels: np.maximum(pixels, 0) ** 0.45) for burst in small_shoot.boards]
+    outcome = calibrate(survey_with(*bursts, balls=0))
+    assert outcome.verdict == "doubtful"
+    assert said(outcome, "RAW")
+
+
+def test_an_automatic_exposure_makes_it_doubtful(small_shoot, survey_with):
+    random = np.random.default_rng(0)
+    bursts = [
+        retouched(burst, lambda p: p * random.uniform(0.7, 1.3), [1, 2, 3, 4]) for burst in small_shoot.boards
+    ]
+    outcome = calibrate(survey_with(*bursts, balls=0))
+    assert outcome.verdict == "doubtful"
+    assert said(outcome, "differ from the light model", "manual exposure")
+
+
+def test_bad_poses_are_dropped_and_reported_and_the_rest_is_good(small_shoot, survey_with):
+    boards, balls = small_shoot.boards, small_shoot.balls
+    first, second, *others = boards[3].lit
+    rows, columns = np.indices(boards[0].shape, np.float32)
+    buckled = retouched(boards[1], lambda p: cv2.remap(p, columns + np.sin(rows / 20), rows, cv2.INTER_CUBIC))
+    outcome = calibrate(
+        survey_with(
+            replace(retouched(boards[2], shifted(4), [2]), name="board/07"),
+            replace(buckled, name="board/08"),
+            replace(boards[3], name="board/09", lit=(second, first, *others)),
+            replace(boards[4], name="board/10", lit=boards[4].lit[1:]),
+            replace(retouched(balls[1], shifted(1), [4]), name="ball/02"),
+            replace(retouched(balls[2], lambda pixels: pixels[:-2]), name="ball/06"),
+        )
+    )
+    assert_accurate(outcome, small_shoot.truth)
+    assert [pose.name for pose in outcome.dropped] == ["ball/06", "board/07", "board/08", "board/10"]
+    assert said(outcome, "Dropped board/07", "moved", "LED 2")
+    assert said(outcome, "Dropped board/08", "Keep the board flat")
+    assert said(outcome, "In board/09 the light of LED", "left out", "order of the files")
+    assert said(outcome, "Dropped board/10", "holds 3 frames where most poses hold 4")
+    assert said(outcome, "In ball/02 the highlight of LED 4", "left out")
+    assert said(outcome, "Dropped ball/06", "432x286")

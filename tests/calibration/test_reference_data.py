@@ -1,0 +1,73 @@
+"""Calibration on photographs that our own renderer did not make."""
+
+import json
+
+import cv2
+import numpy as np
+import pytest
+
+from reconstruction.calibration.procedure import calibrate
+from reconstruction.calibration.survey import Survey
+from reconstruction.calibration.targets import Board, Targets
+from reconstruction.files.calibration import read_calibration
+from reconstruction.files.calibration_poses import StoredPose, find_poses
+from reconstruction.files.result import read_surface
+from reconstruction.model import Calibration, Camera, Leds
+from reconstruction.scoring import score
+from rig.calibrate.stored import survey_folder
+from tests.calibration.shoots import assert_within_bounds, retouched, run
+
+
+@pytest.fixture(scope="module")
+def truth(data):
+    rig = json.loads((data / "calibration/truth.json").read_text())
+    columns = (
+        np.array([led[key] for led in rig["leds"]]) for key in ("position", "direction", "mu", "intensity")
+    )
+    return Calibration(Camera(1040, 694, np.array(rig["K"])), Leds(*columns))
+
+
+def test_photographs_to_millimetres(data, truth, tmp_path):
+    folder, out = data / "calibration", tmp_path / "calibration.json"
+    sizes = "--board", "9x6", "--square", 20, "--ball-radius", 28.575, "--half-angle", 60
+    assert run("calibrate", "--from", folder, *sizes, "--out", out) == 0
+    assert_within_bounds(read_calibration(out), truth)
+    assert run("reconstruct", folder / "object", "--calibration", out, "--out", tmp_path / "result") == 0
+    result = score(read_surface(tmp_path / "result/result.npz"), read_surface(folder / "truth.npz"))
+    assert result.coverage >= 0.97 and result.distance_mm <= 1.5 and result.shape_mm <= 0.3, result
+
+
+def test_a_dim_noisy_background(data, truth):
+    random, survey = np.random.default_rng(0), Survey(Targets(half_angle=60))
+
+    def with_background(pixels):
+        return pixels + (120 + 40 * random.standard_normal(pixels.shape, np.float32)) / 65535
+
+    for poses, add in zip(find_poses(data / "calibration"), (survey.add_board, survey.add_ball), strict=True):
+        for pose in poses:
+            add(retouched(pose.read(), with_background))
+    outcome = calibrate(survey)
+    assert outcome.verdict == "good" and outcome.notes == []
+    assert_within_bounds(outcome.result.calibration, truth)
+
+
+def test_real_checkerboards(data):
+    survey = survey_folder(data / "checkerboard", Targets(Board(9, 6, 24)))
+    owners = cv2.FileStorage(str(data / "checkerboard/intrinsics.yml"), cv2.FILE_STORAGE_READ)
+    assert survey.geometry().camera.K[0, 0] == pytest.approx(owners.getNode("M1").mat()[0, 0], rel=0.005)
+    assert len(survey.boards) == 25
+
+
+def test_a_real_mirror_ball(data):
+    burst = StoredPose("ball/01", data / "chrome-ball").read()
+    view = Survey(Targets()).add_ball(burst)
+    mask = np.argwhere(cv2.imread(str(data / "chrome-ball/chrome.mask.png"), cv2.IMREAD_GRAYSCALE) > 127)[
+        :, ::-1
+    ]
+    radii = np.linalg.norm(view.outline.cone.outline(view.camera) - mask.mean(axis=0), axis=1)
+    np.testing.assert_allclose(radii, np.sqrt(len(mask) / np.pi), atol=2)
+    saturated = [
+        np.argwhere(photograph.pixels.min(axis=2) > 0.95).mean(axis=0)[::-1] for photograph in burst.lit
+    ]
+    assert len(saturated) == 12
+    np.testing.assert_allclose(view.highlights, saturated, atol=1)

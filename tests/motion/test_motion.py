@@ -72,15 +72,16 @@ def test_a_drift_of_three_pixels_costs_at_most_a_fifth():
     assert "moved by" in aligned.corrections[-1] and not aligned.warnings
 
 
-@pytest.mark.parametrize("drifts", [RANDOM, RANDOM[:4], STEADY[:6]], ids=len)
-def test_drift_is_measured_to_a_fraction_of_a_pixel(drifts):
+@pytest.mark.parametrize(("drifts", "pixels"), [(RANDOM, 0.3), (STEADY[:6], 0.3), (RANDOM[:4], 0.4)])
+def test_drift_is_measured_to_a_fraction_of_a_pixel(drifts, pixels):
+    """Four LEDs leave one equation a pixel, and none where any of them casts a shadow."""
     studio = Studio(leds=len(drifts), sensor=SMALL)
     depth = studio.truth().depth
 
     def with_parallax(points):
         return drifts[:, None] * (np.nanmedian(depth) / depth[tuple(points.astype(int).T[::-1])])[:, None]
 
-    assert worst_error(studio.stack(drifts), with_parallax) < 0.3
+    assert worst_error(studio.stack(drifts), with_parallax) < pixels
 
 
 def test_a_head_that_tilts_is_followed(still):

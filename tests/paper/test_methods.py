@@ -70,6 +70,7 @@ def test_claim_ratio_methods_depend_on_their_start(scene, solver):
     near, far = (solve(scene[0], solver=solver, distance=start) for start in (500, 750))
     assert far.distance - near.distance > 20
     assert not near.distance_measured
+    assert bool(near.warnings) == (solver == "ratio-admm")  # which leaves its start far behind
 
 
 def test_claim_cauchy_with_self_shadows_beats_least_squares(scene):

@@ -9,6 +9,7 @@ residuals, not m (m - 1) / 2. E falls to 0 as the surface recedes, so the scale 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ MOST_ITERATIONS = 30
 # The varying penalty that the paper takes from Boyd et al.: it changes when the residuals are out of balance.
 IMBALANCE, PENALTY_FACTOR = 10.0, 2.0
 FIRST_PENALTY = 1.0
+LARGEST_TRUSTED_MOVE = 0.1  # part of the starting distance
 
 # Rows of `Ratios.linearise`: the curvature and slope in depth, all rows that involve depth, the energy.
 ZZ, Z, BY_DEPTH, ENERGY = 5, 8, [2, 4, 5, 8], 9
@@ -43,7 +45,14 @@ def solve_ratio_admm(stack: Stack, options: Options) -> Solution:
     ratios = Ratios(Pixels(stack), starting_distance(stack, options))
     # Under distant lights A and b do not depend on z_bar, and the two schemes are one.
     scheme = admm_iterations if lights_reveal_distance(stack, ratios.distance) else fixed_point_iterations
-    return _run("ratio-admm", ratios, scheme(ratios), options)
+    solution = _run("ratio-admm", ratios, scheme(ratios), options)
+    if abs(solution.distance / ratios.distance - 1) <= LARGEST_TRUSTED_MOVE:
+        return solution
+    warning = (
+        f"The ratio-admm solver went from {ratios.distance:.0f} mm to {solution.distance:.0f} mm, and is only "
+        "reliable near its start. Give a better --distance, or use the default solver."
+    )
+    return replace(solution, warnings=(warning,))
 
 
 class Ratios:

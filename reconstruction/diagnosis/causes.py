@@ -10,12 +10,13 @@ from reconstruction.diagnosis.samples import (
     sample,
     spread_over,
 )
-from reconstruction.diagnosis.sentences import describe
+from reconstruction.diagnosis.sentences import describe, describe_tone
 from reconstruction.diagnosis.suspects import Change, Suspect, line_up
 from reconstruction.model import Solution, Stack, Surface
 
 _VALUES = 8000  # patches times LEDs
 _FEWEST_PATCHES = 60
+_CLOSE_FIT = 0.04
 
 # More parameters always fit a little better, so they must earn their place.
 _EXTRA_PARAMETERS = {Change.AIM: 1, Change.DIRECTION: 1, Change.POSITION: 2, Change.INTENSITIES: 3}
@@ -40,7 +41,7 @@ def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Finding | 
     convincing = [suspect for suspect in ranked if _score(suspect) < _needed(suspect) * unchanged.fit.misfit]
     # If the best explanation is a change too small to matter, a worse one that is larger proves nothing.
     if not convincing or (best := describe(convincing[0])) is None:
-        return None
+        return describe_tone(unchanged) if unchanged.fit.misfit < _CLOSE_FIT else None
     rivals = [
         rival
         for suspect in convincing[1:]

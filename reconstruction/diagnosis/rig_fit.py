@@ -26,7 +26,8 @@ TONE = [7]  # log of the power that makes values linear
 ZOOM = [8]  # log focal length
 AIM = [9, 10]  # radians by which the camera has turned
 GLOSS = [11, 12]  # strengths of a narrow and a broad specular lobe
-_SHARED = 13
+STRAY = [13]  # light that is in every frame, as a part of their mean
+_SHARED = 14
 # Then, for each frame's LED:
 GAIN = [0]  # log intensity
 POSITION = [1, 2, 3]  # in units of the LEDs' distance from the subject
@@ -39,8 +40,9 @@ _ROUGHNESS = np.array([0.2, 0.45])  # of the two GGX lobes
 _DAMPING = (
     0.02  # per redundant value; holds still what the samples hardly reveal, such as a far subject's distance
 )
-# A parameter's square, times its prior, is added to the log of the misfit.
+# A parameter's square, times its prior, is added to the log of the misfit: a large change needs more proof.
 _PRIOR = 0.05
+_LED_PRIORS = (_PRIOR, 0.8, 0.8, 0.8, 0.3, 0.3, 0.3)
 _TONE_PRIOR = 0.5  # cameras are nearly linear: a power of 2 must lower the misfit by a fifth
 
 
@@ -79,9 +81,10 @@ class RigModel:
         relief = np.log(samples.depth / centre[2])
         self.depth_basis = np.c_[np.ones_like(x), np.c_[x, y, x * x, x * y, y * y] / 10, relief]
         self.redundancy = samples.lit.sum(axis=1) - 3.0
-        self.priors = np.full(_SHARED + _PER_LED * len(order), _PRIOR)
+        self.priors = np.r_[np.full(_SHARED, _PRIOR), np.tile(_LED_PRIORS, len(order))]
         self.priors[TONE], self.priors[DEPTH[-1]] = _TONE_PRIOR, 0
-        self.lobes = self._specular_lobes()
+        mean = np.broadcast_to(samples.values.mean(axis=1)[:, None, None], (*samples.values.shape, 1))
+        self.added_light = np.concatenate([self._specular_lobes(), mean], axis=2)
 
     def start(self, *, distance: float | None = None) -> Floats:
         """Parameters of the calibration itself, with the solver's depth or with a plane at `distance` mm."""
@@ -94,7 +97,7 @@ class RigModel:
     def evaluate(self, parameters: Floats, weights: Floats | None = None) -> Fit:
         """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
         lights, values, lit = self._lights(parameters)[0], *self._linear_values(parameters)
-        values = values - self.lobes @ parameters[GLOSS]
+        values = values - self.added_light @ parameters[GLOSS + STRAY]
         weights = lit if weights is None else weights
         for _ in range(2):
             weighted = (lights * (weights * lit**2)[..., None]).transpose(0, 2, 1)
@@ -107,20 +110,21 @@ class RigModel:
         misfit = float(np.exp(np.average(np.log(loss), weights=self.redundancy) + prior))
         return Fit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
 
-    def refine(self, fit: Fit, free: list[int], iterations: int = 8) -> Fit:
+    def refine(self, fit: Fit, free: list[int], iterations: int = 14) -> Fit:
         """Lower the misfit by changing the `free` parameters."""
         for _ in range(iterations):
             step = np.zeros_like(fit.parameters)
             step[free] = np.linalg.solve(*self.normal_equations(fit, free))
+            before = fit
             # Reweighting takes steps that are too short for an L1 loss, so a longer one is tried first.
             for length in (2.0, 0.7):
                 shortened = min(length, _LONGEST_STEP / (np.abs(step).max() + 1e-12))
-                trial = self.evaluate(fit.parameters + shortened * step, fit.weights)
-                if trial.misfit < fit.misfit:
+                trial = self.evaluate(before.parameters + shortened * step, before.weights)
+                fit = trial if trial.misfit < fit.misfit else fit
+                if fit.misfit < 0.997 * before.misfit:
                     break
-            if not trial.misfit < 0.997 * fit.misfit:
-                return trial if trial.misfit < fit.misfit else fit
-            fit = trial
+            else:
+                break
         return fit
 
     def normal_equations(self, fit: Fit, free: list[int]) -> tuple[Floats, Floats]:
@@ -194,7 +198,9 @@ class RigModel:
         by_aim = -by_position[..., :2] * points[:, None, 2:]
         by_zoom = -by_aim @ (self.samples.rays[:, :2, None] * np.exp(-fit.parameters[ZOOM]))
         linear = self._linear_values(fit.parameters)[0][..., None]
-        shared = np.concatenate([by_depth, -linear * np.log(linear), by_zoom, by_aim, self.lobes], axis=2)
+        shared = np.concatenate(
+            [by_depth, -linear * np.log(linear), by_zoom, by_aim, self.added_light], axis=2
+        )
         return lights, shared, np.concatenate([predicted, self.reach * by_position, by_direction], axis=2)
 
 

@@ -12,6 +12,8 @@ _LEAST_GAIN = 0.07
 _LEAST_MOVE = 0.035  # of the LED's distance from the subject
 _LEAST_TURN = 10.0  # degrees
 _LEAST_ZOOM = 0.05
+_LEAST_STRAY = 0.08
+_LEAST_GAMMA = 1.6
 _LEAST_AIM = 1.0  # degrees
 
 _LONGEST_MOVE = 1000  # mm
@@ -37,9 +39,25 @@ def describe(suspect: Suspect) -> Finding | None:
             return _turn(led, _degrees(axis, axis + parameters[rig_fit.of_led(led, rig_fit.DIRECTION)]))
         case Change.ZOOM:
             return _zoom(np.expm1(parameters[rig_fit.ZOOM[0]]))
+        case Change.STRAY_LIGHT:
+            return _stray_light(parameters[rig_fit.STRAY[0]])
         case Change.AIM:
             return _aim(np.degrees(np.linalg.norm(parameters[rig_fit.AIM])))
     return None
+
+
+def describe_tone(suspect: Suspect) -> Finding | None:
+    """The tone curve that every suspect is allowed, if it is as strong as a picture's for the screen."""
+    gamma = np.exp(suspect.fit.parameters[rig_fit.TONE[0]])
+    reason = f"the frames seem not to be linear, but to have a gamma of about {gamma:.1f}"
+    advice = "PNG and TIFF files are taken as linear. Use the RAW files, or develop them with no tone curve."
+    return Finding(reason, advice) if gamma >= _LEAST_GAMMA else None
+
+
+def _stray_light(part: float) -> Finding | None:
+    reason = f"about {part:.0%} of the light seems not to come straight from the LEDs"
+    advice = "Darken the room, add a dark frame, and cover bright surfaces near the subject."
+    return Finding(reason, advice) if part >= _LEAST_STRAY else None
 
 
 def _brightness(led: int, change: float) -> Finding | None:

@@ -27,6 +27,7 @@ class Change(Enum):
     INTENSITIES = auto()  # of several LEDs
     ZOOM = auto()
     AIM = auto()
+    STRAY_LIGHT = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,11 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
         Suspect(Change.ORDER, *fitted(order)) for order in _likely_orders(few, leds, intensities, worst)
     ]
 
-    choices = [(Change.ZOOM, -1, rig_fit.ZOOM), (Change.AIM, -1, rig_fit.AIM)]
+    choices = [
+        (Change.ZOOM, -1, rig_fit.ZOOM),
+        (Change.AIM, -1, rig_fit.AIM),
+        (Change.STRAY_LIGHT, -1, rig_fit.STRAY),
+    ]
     per_led = {Change.POSITION: rig_fit.POSITION, Change.DIRECTION: rig_fit.DIRECTION}
     if trust_intensities:
         choices.append((Change.INTENSITIES, -1, gains))
@@ -69,7 +74,8 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
         change, led, free = choices[index]
         if falls[index] > _WORTH_FITTING and sum(other.change is change for other in suspects) < 2:
             suspects.append(Suspect(change, model, model.refine(unchanged, always + free), led))
-    return suspects
+    # A camera's contrast curve can pass for stray light below zero, which explains nothing.
+    return [suspect for suspect in suspects if suspect.fit.parameters[rig_fit.STRAY[0]] >= 0]
 
 
 def _predicted_falls(model: RigModel, fit: Fit, always: list[int], choices: list[list[int]]) -> Floats:

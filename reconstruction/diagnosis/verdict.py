@@ -14,6 +14,7 @@ from reconstruction.model import Floats, Solution, Stack
 _LARGEST_RESIDUAL = 0.08  # real skin and glazed pottery stay below this
 _LARGEST_LED_RESIDUAL = 0.2
 _MOST_GRAZING = 80  # degrees between the camera and the median LED, seen from the subject
+_FEWEST_PIXELS = 100
 _MOST_UNLIT = 0.4  # of the subject
 
 
@@ -34,8 +35,8 @@ class Diagnosis:
 def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
     """Check the photographs, their fit to the calibration, and the surface's fit to them."""
     known = solution.surface.mask
-    if not known.any():
-        empty = Finding("no surface was found", "Check the mask and the calibration.")
+    if (pixels := np.count_nonzero(known)) < _FEWEST_PIXELS:
+        empty = Finding(f"the surface has only {pixels} pixels", "Check the mask and the calibration.")
         return _summed_up([empty], (*stack.warnings, *solution.warnings), np.zeros((0, len(stack.leds))))
     residuals = matte_residuals(stack, solution, *spread_over(known, 4000))
     samples = overdetermined_samples(stack, solution.surface)
@@ -43,7 +44,7 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
     # A frame that is dark or repeated fits no rig, so a search for another cause would only mislead.
     if not any(finding.decisive for finding in findings):
         cause = find_cause(stack, solution, samples) if samples else None
-        cause = cause or _unexplained(residuals) or _level_with_leds(solution)
+        cause = cause or _unexplained(residuals, solution.solver) or _level_with_leds(solution)
         if cause:  # then the solver's distance is no ground to judge the light by
             findings = [cause, *stack_findings(stack)]
     caveats = [*stack.warnings, *solution.warnings]
@@ -55,7 +56,7 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
     return _summed_up(findings, tuple(caveats), residuals, cross_checked=samples is not None)
 
 
-def _unexplained(residuals: Floats) -> Finding | None:
+def _unexplained(residuals: Floats, solver: str) -> Finding | None:
     """A surface that does not render back into its photographs, with no one change of the rig to blame."""
     sizes = np.array([typical_size(column) for column in residuals.T])
     worst = np.flatnonzero(sizes > _LARGEST_LED_RESIDUAL).tolist()
@@ -65,7 +66,8 @@ def _unexplained(residuals: Floats) -> Finding | None:
             "the surface does not explain the photographs",
             f"They differ from its rendering by {typical_size(residuals):.0%}, and by up to "
             f"{sizes.max():.0%} under {name_leds(worst)}. Check that the frames are linear and in order, "
-            "that the calibration is this rig's, and that the subject is still and not shiny or translucent.",
+            "that the calibration is this rig's, and that the subject is still and not shiny or translucent."
+            + ("" if solver == "joint" else f" First try the default solver: {solver} may have failed."),
             tuple(worst),
         )
     unlit = np.mean(np.isfinite(residuals).sum(axis=1) < 3)

@@ -65,6 +65,7 @@ def _surface_maps(surface: Surface) -> list[Figure]:
     if not known.any():
         return []
     near, far = np.percentile(depth[known], [0.1, 99.5])
+    far = max(far, near + 0.4)  # a flat subject still gets a scale that can be read
     maps = [
         Figure(display.shape_colours(normals), "Shape, without its colour"),
         Figure(

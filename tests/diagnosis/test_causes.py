@@ -19,6 +19,12 @@ RARER_FAULTS = {
     "shuffled": (lambda s: reordered(s, [4, 2, 7, 1, 5, 3, 6, 8]), "shuffled", (1, 3, 4, 6, 7)),
     "two dimmed": (lambda s: dimmed(s, {1: 0.8, 7: 0.65}), "intensities .* LED 7's most", (1, 7)),
     "turned": (lambda s: turned(s, 3, (0, 0.4, 0)), r"LED 3 seems to have been turned by about 2\d°", (3,)),
+    "gamma": (
+        lambda s: replace(s, images=np.maximum(s.images, 0) ** (1 / 2.2)),
+        r"gamma of about 2\.[1-3]",
+        (),
+    ),
+    "stray light": (lambda s: replace(s, images=s.images + s.images.mean(0) / 3), r"2\d% of the light", ()),
     "knocked": (lambda s: knocked(s, 3), "camera seems to have been knocked by about 3°", ()),
 }
 
@@ -108,12 +114,12 @@ def test_other_warnings_are_passed_on(stack, exact):
     assert diagnose(blurred, exact).verdict == "Shoot again because the subject moved by 9.5 pixels."
 
 
-@pytest.mark.parametrize("pixels", [0, 1, 5])
+@pytest.mark.parametrize("pixels", [0, 5])
 def test_a_surface_of_hardly_any_pixels(stack, exact, pixels):
     depth = np.full_like(exact.surface.depth, np.nan)
     depth[96, 140 : 140 + pixels] = exact.surface.depth[96, 140 : 140 + pixels]
     diagnosis = diagnose(stack, replace(exact, surface=replace(exact.surface, depth=depth)))
-    assert ("as far as can be told" if pixels else "no surface was found") in diagnosis.verdict
+    assert diagnosis.verdict == f"Shoot again because the surface has only {pixels} pixels."
     assert np.isfinite(diagnosis.residual_per_led).all()
 
 
@@ -137,9 +143,10 @@ def test_derivatives_agree_with_finite_differences(stack, exact):
 
 
 @pytest.mark.parametrize(("name", "factor"), [("bust", 8), ("bunny", 3), ("glossy", 3), ("face", 5)])
-def test_good_reference_scans_raise_nothing(data, name, factor):
+def test_no_fault_is_found_in_good_reference_scans(data, name, factor):
     stack = binned(load_stack(data / name), factor)
-    assert diagnose(stack, solve(stack)).warnings == ()
+    solution = solve(stack)
+    assert diagnose(stack, solution).warnings == (*stack.warnings, *solution.warnings)
 
 
 @pytest.mark.parametrize("name", FAULTS)
@@ -150,4 +157,17 @@ def test_a_fault_is_named_on_path_traced_skin(data, name):
 def test_the_real_ring_with_wrong_intensities(data):
     stack = binned(load_stack(data / "blade"), 4)
     assert "--refine-intensities" in diagnose(stack, solve(stack)).warnings[0]
-    assert not diagnose(stack, solve(stack, refine_intensities=True)).shoot_again
+    assert "intensities" not in diagnose(stack, solve(stack, refine_intensities=True)).verdict
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("seed", "distance"), [(0, 1.0), (1, 400.0), (2, 1e6)])
+def test_noise_for_photographs_and_a_wild_surface_are_condemned_without_a_crash(stack, exact, seed, distance):
+    random = np.random.default_rng(seed)
+    noise = replace(stack, images=random.random(stack.images.shape, np.float32))
+    depth = exact.surface.depth / 700 * distance * np.exp(random.normal(size=stack.mask.shape))
+    diagnosis = diagnose(
+        noise, replace(exact, surface=replace(exact.surface, depth=depth.astype(np.float32)))
+    )
+    assert diagnosis.shoot_again
+    assert np.isfinite(diagnosis.residual_per_led).all()

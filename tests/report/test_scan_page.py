@@ -109,7 +109,7 @@ def test_grey_albedo_of_any_unit_and_no_history(scan, good):
 def test_an_empty_surface_still_has_a_report(scan):
     stack, solution = scan
     empty = replace(solution.surface, depth=solution.surface.depth * np.nan)
-    assert "no surface was found" in page_of(stack, replace(solution, surface=empty))
+    assert "only 0 pixels" in page_of(stack, replace(solution, surface=empty))
 
 
 def test_the_histogram_keeps_every_value():

@@ -68,6 +68,7 @@ def capture(
     warnings = []
     in_force = None
     if calibration is not None:
+        read_calibration(calibration)  # If it is missing, that is a slip and not an uncalibrated rig.
         settings = settings.model_copy(update={"calibration": str(calibration)})
     if calibration is not None or not sim:
         try:

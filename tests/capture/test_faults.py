@@ -36,7 +36,7 @@ TWINS_ONLY = {
     "two-second exposures": Scenario(
         Faults(), config={"camera": {"shutter": 2}, "capture": {"check_pictures": False}}
     ),
-    "burst too fast for the hold": Scenario(
+    "edges too close for the hold": Scenario(
         Faults(false_edges={2: 0.033}, lost_edges=(4,)), retried_for="too close"
     ),
     "ISO that the body lacks": Scenario(Faults(), "not offer iso 150.*160", config={"camera": {"iso": 150}}),
@@ -58,6 +58,6 @@ def test_a_sequencing_bug_spoils_the_pictures_and_the_testbed_sees_it(assemble, 
 
 def test_it_is_the_settling_time_that_cures_a_late_first_led(assemble, tmp_path):
     testbed = assemble(Faults(supply_wake_seconds=0.2))
-    with pytest.raises(Mismatch, match="LED 1 added no light"):
-        with testbed.rig(leds={"settle_ms": 0}, **ONCE) as rig:
-            rig.shoot(tmp_path)
+    hasty = testbed.rig(leds={"settle_ms": 0}, **ONCE)
+    with pytest.raises(Mismatch, match="LED 1 added no light"), hasty as rig:
+        rig.shoot(tmp_path)

@@ -89,6 +89,11 @@ def test_without_a_calibration_only_a_plain_capture_shoots(plug_in, tmp_path):
     assert "no calibration" in warning
 
 
+def test_a_mistyped_calibration_is_not_called_an_uncalibrated_rig(tmp_path):
+    with pytest.raises(InputError, match=r"nope\.json does not exist\. Check the path"):
+        session.capture(None, sim=True, calibration=tmp_path / "nope.json")
+
+
 def test_a_calibration_for_other_leds_is_refused_before_shooting(plug_in):
     testbed = plug_in(Faults())
     with pytest.raises(InputError, match="describes 4 LEDs, but the rig is set to 5"):

@@ -4,27 +4,21 @@ from typing import Annotated
 import typer
 
 from reconstruction.errors import InputError
-from rig.cli import terminal
+from rig.cli import capture_options, terminal
 
 
 def command(
-    sim: Annotated[bool, typer.Option("--sim", help="Use the simulated rig.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder. Default: a dated one under scans/.")
-    ] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings. Default: rig.toml.")] = None,
-    auto_exposure: Annotated[
-        bool, typer.Option("--auto-exposure", help="Choose shutter and ISO from test shots.")
-    ] = False,
+    sim: capture_options.Sim = False,
+    out: capture_options.Out = None,
+    config: capture_options.Config = None,
+    auto_exposure: capture_options.AutoExposure = False,
     resume: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Finish an interrupted download from the camera's card."),
     ] = None,
-    leds: Annotated[int | None, typer.Option(metavar="N", help="The number of LEDs.")] = None,
-    full_size: Annotated[
-        bool, typer.Option("--full-size", help="With --sim: the 7D's 5184x3456 sensor.")
-    ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="With --sim: the seed of the noise.")] = 0,
+    leds: capture_options.LedCount = None,
+    full_size: capture_options.FullSize = False,
+    seed: capture_options.Seed = 0,
 ) -> None:
     """Shoot one frame per LED and a dark one, without reconstructing."""
     import shlex

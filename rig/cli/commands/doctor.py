@@ -1,14 +1,9 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from reconstruction.errors import ScannerError
-from rig.cli import terminal
+from rig.cli import capture_options, terminal
 
 
 def command(
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings. Default: rig.toml.")] = None,
+    config: capture_options.Config = None,
 ) -> None:
     """Check each link of the rig. Put something light in view first: it takes test shots."""
     from contextlib import closing

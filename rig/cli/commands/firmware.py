@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import terminal
+from rig.cli import capture_options, terminal
 
 
 def command(
@@ -13,7 +13,7 @@ def command(
     port: Annotated[
         str | None, typer.Option("--port", metavar="PORT", help="The serial port. Default: from rig.toml.")
     ] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings. Default: rig.toml.")] = None,
+    config: capture_options.Config = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Only build, and write the .hex file here.")
     ] = None,

@@ -4,33 +4,27 @@ from typing import Annotated
 import typer
 
 from reconstruction.errors import ScannerError
+from rig.cli import capture_options, terminal
 from rig.cli import solver_options as options
-from rig.cli import terminal
 
 
 def command(
-    sim: Annotated[bool, typer.Option("--sim", help="Use the simulated rig.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder. Default: a dated one under scans/.")
-    ] = None,
+    sim: capture_options.Sim = False,
+    out: capture_options.Out = None,
     no_view: Annotated[bool, typer.Option("--no-view", help="Do not open a window.")] = False,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings. Default: rig.toml.")] = None,
+    config: capture_options.Config = None,
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A calibration.json, in place of the rig's own.")
     ] = None,
-    auto_exposure: Annotated[
-        bool, typer.Option("--auto-exposure", help="Choose shutter and ISO from test shots.")
-    ] = False,
-    leds: Annotated[int | None, typer.Option(metavar="N", help="The number of LEDs.")] = None,
+    auto_exposure: capture_options.AutoExposure = False,
+    leds: capture_options.LedCount = None,
     solver: options.Solver = "joint",
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
     estimator: options.Estimator = "cauchy",
-    full_size: Annotated[
-        bool, typer.Option("--full-size", help="With --sim: the 7D's 5184x3456 sensor.")
-    ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="With --sim: the seed of the noise.")] = 0,
+    full_size: capture_options.FullSize = False,
+    seed: capture_options.Seed = 0,
 ) -> None:
     """Shoot, compute the 3D model and show it."""
     from rig.capture.folder import RESULT_FOLDER

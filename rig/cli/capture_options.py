@@ -1,0 +1,18 @@
+"""Options shared by the commands that use the rig."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Sim = Annotated[bool, typer.Option("--sim", help="Use the simulated rig.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new folder. Default: a dated one under scans/.")
+]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="Settings. Default: rig.toml.")]
+AutoExposure = Annotated[
+    bool, typer.Option("--auto-exposure", help="Choose shutter and ISO from test shots.")
+]
+LedCount = Annotated[int | None, typer.Option(metavar="N", help="The number of LEDs.")]
+FullSize = Annotated[bool, typer.Option("--full-size", help="With --sim: the 7D's 5184x3456 sensor.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="With --sim: the seed of the noise.")]

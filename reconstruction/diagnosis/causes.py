@@ -16,7 +16,7 @@ from reconstruction.model import Solution, Stack, Surface
 
 _VALUES = 8000  # patches times LEDs
 _FEWEST_PATCHES = 60
-_CLOSE_FIT = 0.04
+_CLOSE_FIT = 0.04  # in a worse fit, the tone curve takes up all sorts of error
 
 # More parameters always fit a little better, so they must earn their place.
 _EXTRA_PARAMETERS = {Change.AIM: 1, Change.DIRECTION: 1, Change.POSITION: 2, Change.INTENSITIES: 3}

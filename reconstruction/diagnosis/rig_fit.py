@@ -13,15 +13,7 @@ from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
 
 # Parameters are departures from the calibration and from the solver's depth. First those of the scene:
-DEPTH = [
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-]  # log depth: a quadratic over the picture, and the height of the solver's relief
+DEPTH = list(range(7))  # log depth: a quadratic over the picture, then the height of the solver's relief
 TONE = [7]  # log of the power that makes values linear
 ZOOM = [8]  # log focal length
 AIM = [9, 10]  # radians by which the camera has turned
@@ -37,9 +29,7 @@ _PER_LED = 7
 _FLOOR = 0.005  # residuals below this part of a patch's brightness are as good as none
 _LONGEST_STEP = 0.3
 _ROUGHNESS = np.array([0.2, 0.45])  # of the two GGX lobes
-_DAMPING = (
-    0.02  # per redundant value; holds still what the samples hardly reveal, such as a far subject's distance
-)
+_DAMPING = 0.02  # per redundant value; holds still what the samples hardly reveal
 # A parameter's square, times its prior, is added to the log of the misfit: a large change needs more proof.
 _PRIOR = 0.05
 _LED_PRIORS = (_PRIOR, 0.8, 0.8, 0.8, 0.3, 0.3, 0.3)
@@ -69,11 +59,8 @@ class RigModel:
 
     def __init__(self, samples: Samples, leds: Leds, intensities: Floats, order: Ints) -> None:
         self.samples, self.order = samples, order
-        self.positions, self.directions, self.mu = (
-            leds.positions[order],
-            leds.directions[order],
-            leds.mu[order],
-        )
+        self.positions, self.directions = leds.positions[order], leds.directions[order]
+        self.mu = leds.mu[order]
         centre = np.median(samples.rays * samples.depth[:, None], axis=0)
         self.reach = float(np.median(np.linalg.norm(self.positions - centre, axis=1)))
         self.intensities = intensities[order] / intensities.mean() * self.reach**2
@@ -96,13 +83,14 @@ class RigModel:
 
     def evaluate(self, parameters: Floats, weights: Floats | None = None) -> Fit:
         """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
-        lights, values, lit = self._lights(parameters)[0], *self._linear_values(parameters)
+        lights = self._lights(parameters)[0]
+        values, tone_slope = self._linear_values(parameters)
         values = values - self.added_light @ parameters[GLOSS + STRAY]
-        weights = lit if weights is None else weights
+        weights = tone_slope if weights is None else weights
         for _ in range(2):
-            weighted = (lights * (weights * lit**2)[..., None]).transpose(0, 2, 1)
+            weighted = (lights * (weights * tone_slope**2)[..., None]).transpose(0, 2, 1)
             scaled_normals = _solve(weighted @ lights, weighted @ values[..., None])
-            residuals = (values - (lights @ scaled_normals)[..., 0]) * lit
+            residuals = (values - (lights @ scaled_normals)[..., 0]) * tone_slope
             size = np.sqrt(residuals**2 + _FLOOR**2)
             loss = (size - _FLOOR).sum(axis=1) / self.redundancy + _FLOOR
             weights = self.samples.lit / (size * loss[:, None])
@@ -164,7 +152,7 @@ class RigModel:
         return lobes * (strength / np.median(strength))[..., None]
 
     def _linear_values(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Values (n, m) without the tone curve, and the factor that takes their residuals back through it."""
+        """Values (n, m) without the tone curve, and the curve's slope, which is 0 where they are not lit."""
         power, values = np.exp(parameters[TONE]), np.where(self.samples.lit, self.samples.values, 1)
         linear = values**power
         return linear, self.samples.lit * values / (power * linear)
@@ -213,13 +201,7 @@ def _solve(matrices: Floats, right: Floats) -> Floats:
     (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(matrices.transpose(1, 2, 0))
     ridge = 1e-6 * (a + d + f) + 1e-30
     a, d, f = a + ridge, d + ridge, f + ridge
-    xx, xy, xz, yy, yz, zz = (
-        d * f - e * e,
-        c * e - b * f,
-        b * e - c * d,
-        a * f - c * c,
-        b * c - a * e,
-        a * d - b * b,
-    )
+    xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
+    yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
     inverses = np.array([xx, xy, xz, xy, yy, yz, xz, yz, zz]) / (a * xx + b * xy + c * xz)
     return np.ascontiguousarray(inverses.T).reshape(-1, 3, 3) @ right

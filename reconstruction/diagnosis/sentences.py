@@ -15,7 +15,6 @@ _LEAST_ZOOM = 0.05
 _LEAST_STRAY = 0.08
 _LEAST_GAMMA = 1.6
 _LEAST_AIM = 1.0  # degrees
-
 _LONGEST_MOVE = 1000  # mm
 
 _RECALIBRATE = "calibrate again with: rig calibrate"

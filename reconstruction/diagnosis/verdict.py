@@ -11,7 +11,7 @@ from reconstruction.diagnosis.samples import spread_over
 from reconstruction.diagnosis.stack_checks import stack_findings
 from reconstruction.model import Floats, Solution, Stack
 
-_LARGEST_RESIDUAL = 0.08  # real skin and glazed pottery stay below this
+_LARGEST_RESIDUAL = 0.08  # camera JPEGs of real skin reach about 5%
 _LARGEST_LED_RESIDUAL = 0.2
 _MOST_GRAZING = 80  # degrees between the camera and the median LED, seen from the subject
 _FEWEST_PIXELS = 100

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from plyfile import PlyData, PlyElement
 from scipy.spatial.transform import Rotation
 
 from reconstruction.comparison import Reference, compare
@@ -139,3 +140,12 @@ def test_the_command_asks_for_units_then_gives_the_median_and_a_page(tmp_path):
     page = (tmp_path / "comparison.html").read_text("utf-8")
     assert "&lt;b&gt;&amp;.xyz" in page
     assert (page.count("<img"), page.count("<svg")) == (1, 1)
+
+
+@pytest.mark.parametrize("text", [False, True])
+def test_a_ply_without_faces_is_a_point_cloud(tmp_path, text):
+    records = np.rec.fromarrays(MESH.vertices[:50].T, names="x,y,z")
+    PlyData([PlyElement.describe(records, "vertex")], text=text).write(tmp_path / "cloud.ply")
+    vertices, faces = read_reference(tmp_path / "cloud.ply")
+    assert vertices == pytest.approx(MESH.vertices[:50])
+    assert faces is None

@@ -5,9 +5,11 @@ import numpy as np
 from reconstruction.meshes.mesh import Mesh
 from reconstruction.model import Bools, Floats, Ints, Surface
 
+Window = tuple[slice, slice]  # rows, columns
+
 # Slopes are depth steps in widths of a pixel at that depth, so they hold at any distance and resolution.
 STEEPEST_SLOPE = 8.0  # 83° from facing the camera
-UNEXPLAINED_SLOPE = 2.5  # by how much a step may exceed what the normals at its two ends allow
+UNEXPLAINED_SLOPE = 2.5  # by how much a step may exceed the slopes around it
 
 # The corners of a cell are 0 1 above 2 3. The second pair of triangles uses the other diagonal.
 TRIANGLES = np.array([[0, 2, 1], [1, 2, 3], [0, 3, 1], [0, 2, 3]])
@@ -24,7 +26,7 @@ def triangulate(surface: Surface) -> Mesh:
     return mesh_of_cells(surface, window, kept)
 
 
-def bounding_window(mask: Bools) -> tuple[slice, slice]:
+def bounding_window(mask: Bools) -> Window:
     """The rows and columns that hold a mask (H, W); one pixel if it is empty."""
     rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
     if not len(rows):
@@ -37,7 +39,7 @@ def corners(grid: np.ndarray) -> tuple[np.ndarray, ...]:
     return grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
 
 
-def mesh_of_cells(surface: Surface, window: tuple[slice, slice], kept: tuple[Bools, ...]) -> Mesh:
+def mesh_of_cells(surface: Surface, window: Window, kept: tuple[Bools, ...]) -> Mesh:
     """`kept` says, for each of TRIANGLES in turn, which cells (h - 1, w - 1) of the window have it."""
     used = np.zeros(surface.depth.shape, bool)
     for triangle, cells in zip(TRIANGLES, kept, strict=False):
@@ -52,7 +54,7 @@ def mesh_of_cells(surface: Surface, window: tuple[slice, slice], kept: tuple[Boo
     return Mesh.of_pixels(surface, np.flatnonzero(used).astype(np.int32), faces)
 
 
-def _unbroken_edges(surface: Surface, window: tuple[slice, slice]) -> tuple[Bools, Bools, Bools, Bools]:
+def _unbroken_edges(surface: Surface, window: Window) -> tuple[Bools, Bools, Bools, Bools]:
     """Which neighbours lie on one sheet: to the right, below, and along each cell's two diagonals."""
     fx, fy, cx, cy = (float(surface.K[at]) for at in ((0, 0), (1, 1), (0, 2), (1, 2)))
     x = (np.arange(window[1].start, window[1].stop, dtype=np.float32) - cx) / fx
@@ -63,17 +65,21 @@ def _unbroken_edges(surface: Surface, window: tuple[slice, slice]) -> tuple[Bool
         height = fx * np.log(surface.depth[window])
     slope_x, slope_y = nx / facing, ny / facing * (fx / fy)
 
-    def unbroken(start: tuple[slice, slice], end: tuple[slice, slice], slope: Floats, run: float) -> Bools:
+    def unbroken(start: Window, end: Window, slope: Floats, down: int, across: int) -> Bools:
         step = height[end] - height[start]
-        return (
-            (np.abs(step) < STEEPEST_SLOPE * run)
-            & (step < np.maximum(slope[start], slope[end]) + UNEXPLAINED_SLOPE)
-            & (step > np.minimum(slope[start], slope[end]) - UNEXPLAINED_SLOPE)
-        )
+        joined = np.abs(step) < STEEPEST_SLOPE * float(np.hypot(down, across))
+        rows, columns = np.nonzero(joined & (np.abs(step) > UNEXPLAINED_SLOPE))
+        # A steep step belongs to a wall, not a jump, if a normal at its ends or the next step is as steep.
+        padded = np.pad(step, 1)
+        beside = [padded[rows + 1 + way * down, columns + 1 + way * across] for way in (-1, 1)]
+        slopes = np.nan_to_num([*beside, slope[start][rows, columns], slope[end][rows, columns]])
+        steep = step[rows, columns]
+        joined[rows, columns] = np.abs(steep) < (slopes * np.sign(steep)).max(axis=0) + UNEXPLAINED_SLOPE
+        return joined
 
     return (
-        unbroken(np.s_[:, :-1], np.s_[:, 1:], slope_x, 1),
-        unbroken(np.s_[:-1, :], np.s_[1:, :], slope_y, 1),
-        unbroken(np.s_[:-1, :-1], np.s_[1:, 1:], slope_y + slope_x, 2**0.5),
-        unbroken(np.s_[:-1, 1:], np.s_[1:, :-1], slope_y - slope_x, 2**0.5),
+        unbroken(np.s_[:, :-1], np.s_[:, 1:], slope_x, 0, 1),
+        unbroken(np.s_[:-1, :], np.s_[1:, :], slope_y, 1, 0),
+        unbroken(np.s_[:-1, :-1], np.s_[1:, 1:], slope_y + slope_x, 1, 1),
+        unbroken(np.s_[:-1, 1:], np.s_[1:, :-1], slope_y - slope_x, 1, -1),
     )

@@ -27,6 +27,11 @@ def test_a_steep_plane_is_not_cut(tilt):
     assert len(triangulate(plane(tilt)).faces) == ALL_TRIANGLES
 
 
+def test_a_steep_wall_is_not_cut_where_its_normals_are_too_flat():
+    depth = 600 + 4.0 * np.clip(COLUMNS, 35, 41)
+    assert len(triangulate(surface_of(depth)).faces) == ALL_TRIANGLES
+
+
 @pytest.mark.parametrize("distance", [150, 1500])
 @pytest.mark.parametrize("pixel_widths", [3, 200])
 @pytest.mark.parametrize(

@@ -33,8 +33,13 @@ def fit_outline(image: Floats, rough: Cone, camera: Camera) -> Outline | None:
         if (better := _fit_cone(cone, *edges, focal)) is None:
             return None
         outline = better
+    return polish_outline(image, outline, camera)
+
+
+def polish_outline(image: Floats, outline: Outline, camera: Camera) -> Outline:
+    """An outline that is right to a pixel, fitted to the limb in a grey image."""
     offsets, strengths = _limb_edges(image, outline.cone, camera)
-    return _fit_cone(outline.cone, offsets, strengths * outline.seen, focal) or outline
+    return _fit_cone(outline.cone, offsets, strengths * outline.seen, camera.K[0, 0]) or outline
 
 
 def steepest_edges(image: Floats, cone: Cone, camera: Camera, reach: float) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from reconstruction.calibration.ball.outline import (
     Outline,
     circle_terms,
     fit_outline,
+    polish_outline,
     steepest_edges,
 )
 from reconstruction.calibration.ball.search import brightest_spots, search_ball
@@ -53,21 +54,8 @@ class BallView:
 def measure_ball(burst: Burst, camera: Camera) -> BallView:
     """Raises PoseError if the ball is not there, moved, or shows hardly any highlights."""
     frames = burst.grey_frames()
-    # The dark frame is not subtracted: the room's light may be all that shows a mirror ball's outline.
-    blend = mean_frame(frames)
-    spots = brightest_spots(frames)
-    whole = _outlines(blend, spots, camera)
-    if not any(outline.seen.mean() >= CLEAR_OUTLINE for outline in whole):
-        # A ball as bright as its background still changes from frame to frame, and the background less.
-        whole += _outlines(blend - reduce(np.minimum, frames), spots, camera)
-    if not whole:
-        raise PoseError(
-            f"In {burst.name} no glossy ball was found.",
-            "Shoot the pose again with the whole ball in the picture, in focus and still. A black or "
-            "mirror ball needs a background that is a little brighter than itself.",
-        )
-    # A number printed on the ball is round too, but smaller.
-    outline = max(whole, key=lambda outline: outline.seen.mean() * outline.cone.half_angle)
+    blend, spots = mean_frame(frames), brightest_spots(frames)
+    outline, steady = _find_outline(burst.name, frames, blend, spots, camera)
     if inside(outline.cone.outline(camera), burst.shape).mean() < 0.9:
         raise PoseError(
             f"In {burst.name} the ball is cut by the edge of the picture.",
@@ -75,7 +63,7 @@ def measure_ball(burst: Burst, camera: Camera) -> BallView:
         )
     candidates = find_highlights(frames, [photo.clipped for photo in burst.lit], outline.cone, camera)
     counts = np.array([len(found) for found in candidates])
-    moved = _shifted(frames, outline, camera) | (_glints_elsewhere(frames, spots, counts > 0))
+    moved = _shifted(frames, steady, outline, camera) | _glints_elsewhere(frames, spots, counts > 0)
     if moved.any():
         raise PoseError(
             f"In {burst.name} the ball moved during the burst: it is elsewhere under "
@@ -91,16 +79,43 @@ def measure_ball(burst: Burst, camera: Camera) -> BallView:
     return BallView(burst.name, camera, outline, highlights, picture, tuple(str(fault) for fault in faults))
 
 
+def _find_outline(
+    name: str, frames: list[Floats], blend: Floats, spots: Floats, camera: Camera
+) -> tuple[Outline, Floats]:
+    """The outline, and the part (H, W) of every frame that was ignored to find it."""
+
+    def merit(outline: Outline) -> float:
+        # A number printed on the ball is round too, but smaller.
+        return float(outline.seen.mean()) * outline.cone.half_angle
+
+    # What changes from frame to frame shows a coloured ball free of the room behind it.
+    steady = reduce(np.minimum, frames)
+    found = _outlines(blend - steady, spots, camera)
+    if found and (best := max(found, key=merit)).seen.mean() >= CLEAR_OUTLINE:
+        # The plain mean has the smoother limb, unless the room clutters it.
+        plain = polish_outline(blend, best, camera)
+        return (plain if plain.scatter < 1.5 * best.scatter else best), steady
+    # The room's light may be all that shows the outline of a mirror ball.
+    found += _outlines(blend, spots, camera)
+    if not found:
+        raise PoseError(
+            f"In {name} no glossy ball was found.",
+            "Shoot the pose again with the whole ball in the picture, in focus and still. A black or "
+            "mirror ball needs a background that is a little brighter than itself.",
+        )
+    return max(found, key=merit), np.zeros_like(steady)
+
+
 def _outlines(image: Floats, spots: Floats, camera: Camera) -> list[Outline]:
     outlines = (fit_outline(image, cone, camera) for cone in search_ball(image, spots, camera))
     return [outline for outline in outlines if outline is not None and outline.seen.mean() >= LEAST_OUTLINE]
 
 
-def _shifted(frames: list[Floats], outline: Outline, camera: Camera) -> Bools:
+def _shifted(frames: list[Floats], steady: Floats, outline: Outline, camera: Camera) -> Bools:
     """Each frame shows the part of the outline that its LED lights; all parts must be of one ball."""
     radius = outline.cone.half_angle * camera.K[0, 0]
     limit = max(LARGEST_MOVE * radius, SMALLEST_NOTICED_MOVE)
-    edges = [steepest_edges(frame, outline.cone, camera, max(0.25 * radius, 4)) for frame in frames]
+    edges = [steepest_edges(frame - steady, outline.cone, camera, max(0.25 * radius, 4)) for frame in frames]
     offsets, strengths = np.array(edges).transpose(1, 0, 2)
     clear = (strengths > 8) & (strengths > 0.4 * strengths.max(axis=1, keepdims=True))
     # An edge off the outline that nearly every frame shows is the reflection of a window.

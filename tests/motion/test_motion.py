@@ -120,7 +120,6 @@ def test_clipped_pixels_move_with_their_frame_and_the_input_is_kept(still):
     aligned = compensate_motion(replace(moving, usable=usable))
     assert not aligned.usable[7, 102, 148] and aligned.usable[7, 100, 150]
     np.testing.assert_array_equal(moving.images, before)
-    np.testing.assert_array_equal(aligned.images[0], before[0])
 
 
 def test_says_when_it_cannot_tell(still):

@@ -1,6 +1,7 @@
 """Deciding whether the subject moved, and putting every frame back where the first one is."""
 
 from dataclasses import replace
+from math import comb
 
 import cv2
 import numpy as np
@@ -86,16 +87,28 @@ def _resample(stack: Stack, window: Window, movement: Movement, progress: Progre
     height, width = stack.mask[window].shape
     pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).astype(np.float32)
     terms = movement.terms(pixels).astype(np.float32)
-    for frame in range(1, len(images)):
+    notch = _notch()
+    for frame in range(len(images)):
         progress(STEP, frame / len(images))
         u, v = cv2.split(pixels + terms @ movement.coefficients[frame].T.astype(np.float32))
         image, flags = images[frame][window], usable[frame][window]
-        image[:] = cv2.remap(image, u, v, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE).reshape(
-            image.shape
-        )
+        moved = cv2.remap(image, u, v, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+        image[:] = cv2.sepFilter2D(moved, -1, notch, notch).reshape(image.shape)
         # A value is lost if a clipped pixel went into it, or if it lay outside the picture.
         flags[:] = cv2.remap(flags.astype(np.float32), u, v, cv2.INTER_LINEAR) > 0.95
     return images, usable
+
+
+def _notch(order: int = 6, depth: float = 0.6) -> Floats:
+    """A filter with the gain 1 - depth sin^(2 order)(f / 2), which damps only the very finest detail.
+
+    How much of that detail survives depends on each frame's fraction of a pixel, and would pass for shading.
+    """
+    kernel = np.array(
+        [-depth * (-1) ** (k - order) * comb(2 * order, k) / 4**order for k in range(2 * order + 1)]
+    )
+    kernel[order] += 1
+    return kernel
 
 
 def _noting(stack: Stack, sentence: str) -> Stack:

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, claims, scenes, speed
+from benchmarks import accuracy, claims, movement, scenes, speed
 from benchmarks.measuring import describe_machine
 from reconstruction.errors import ScannerError
 from reconstruction.solvers.options import SOLVERS
@@ -30,6 +30,9 @@ def main(arguments: list[str] | None = None) -> int:
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--speed", action="store_true", help="check the speed targets instead")
     instead.add_argument("--claims", action="store_true", help="test the paper's claims instead")
+    instead.add_argument(
+        "--movement", action="store_true", help="measure the cost of a moving subject instead"
+    )
     options = parser.parse_args(arguments)
 
     try:
@@ -38,8 +41,8 @@ def main(arguments: list[str] | None = None) -> int:
             print(describe_machine(), end="\n\n", flush=True)
             if options.speed:
                 return int(not speed.report(data_sets.get(speed.REFERENCE), Path(temporary)))
-            if options.claims:
-                claims.report(options.sensor)
+            if options.claims or options.movement:
+                (claims if options.claims else movement).report(options.sensor)
                 return 0
             chosen = scenes.choose(options.scene, data_sets, options.sensor, Path(temporary))
             return int(not accuracy.report(chosen, options.solver))

@@ -49,8 +49,8 @@ def solve_ratio_admm(stack: Stack, options: Options) -> Solution:
     if abs(solution.distance / ratios.distance - 1) <= LARGEST_TRUSTED_MOVE:
         return solution
     warning = (
-        f"The ratio-admm solver went from {ratios.distance:.0f} mm to {solution.distance:.0f} mm, and is only "
-        "reliable near its start. Give a better --distance, or use the default solver."
+        f"The ratio-admm solver went from {ratios.distance:.0f} mm to {solution.distance:.0f} mm, and is "
+        "only reliable near its start. Give a better --distance, or use the default solver."
     )
     return replace(solution, warnings=(warning,))
 

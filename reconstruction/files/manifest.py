@@ -26,7 +26,7 @@ class Frame(BaseModel):
     file: str  # relative to the capture folder
     sha256: Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$")] | None = None
     card_path: str | None = None
-    card_stamp: str | None = None  # size and time on the card, where names come round again
+    card_stamp: str | None = None  # size and hash of the first bytes, because names come round again
     sync_ms: Number | None = None  # when the shutter opened, on the LED controller's clock
 
     @field_validator("led", mode="before")

@@ -17,6 +17,7 @@ from reconstruction.solvers.joint.shadows import DARK, EDGE_TRUST, LIT, trusted_
 from tests.linear.reference import matrix_of
 
 K = np.array([[300.0, 0, 30], [0, 280, 8], [0, 0, 1]])
+SHEEN = 0.8
 POSITIONS = np.array([[-3, -1, 5], [3, -2, 6], [0, 3, 4], [2, 2, 5], [-2, 2, 3], [0, -3, 5]]) / 10
 DIRECTIONS = ([0, 0, 1] - POSITIONS) + 0.2
 DIRECTIONS /= np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
@@ -41,7 +42,7 @@ def rendered(model, rays, bounce, unknowns):
     lobes = sum(
         s * (r**2 / (1 + nh**2 * (r**2 - 1))) ** 2 for s, r in zip(model.gloss, ROUGHNESS, strict=True)
     )
-    gloss = lobes * lit / (lit + 0.1) / (nv + 0.1)
+    gloss = SHEEN * lobes * lit / (lit + 0.1) / (nv + 0.1)
     return irradiance * (albedo * (nl + model.room) + gloss) + albedo * model.bounce * bounce
 
 
@@ -68,8 +69,11 @@ class Patch:
         self.level = Level(
             mask, K, grid(values), np.ones((6, *mask.shape), bool), np.ones(mask.shape, np.float32)
         )
+        self.sheen = np.full(mask.shape, SHEEN, np.float32)
         normals = grid(normals_of(self.rays, *self.unknowns[:2]).T * np.exp(self.unknowns[2]))
-        self.estimate = Estimate(grid(self.unknowns[3:])[0], normals, normals.copy(), grid(self.bounce))
+        self.estimate = Estimate(
+            grid(self.unknowns[3:])[0], normals, normals.copy(), grid(self.bounce), self.sheen
+        )
         self.trust = rng.integers(100, 256, (6, *mask.shape)).astype(np.uint8)
 
     def observe(self):
@@ -127,8 +131,8 @@ def test_pixel_fit_takes_the_gauss_newton_step(patch):
 
 def test_edges_miss_by_the_chord_and_give_way_at_a_jump(patch):
     level, estimate = patch.level, patch.estimate
-    integrator = integration.Integrator(level, patch.model)
-    integrator.weigh_edges(estimate, give=0)
+    integrator = integration.Integrator(level, patch.model, level.planes(1)[0])
+    integrator.weigh_edges(estimate, cut=False)
     normals, rays = (
         unit(np.moveaxis(estimate.scaled_normals, 0, -1) + 1e-15),
         viewing_rays(K, level.mask.shape),
@@ -144,14 +148,17 @@ def test_edges_miss_by_the_chord_and_give_way_at_a_jump(patch):
         np.testing.assert_allclose(integrator.misses[axis][joined], expected, atol=1e-4)
         assert ((integrator.precisions[axis] > 0) == joined).all()
     estimate.log_depth[4:] += 0.3
-    integrator.weigh_edges(estimate)
-    assert integrator.precisions[1, 3].max() < 1e-3 * np.median(integrator.precisions[1, 2])
+    for visible in (0, 1):
+        integrator.edges[:] = visible
+        integrator.weigh_edges(estimate)
+        opened = integrator.precisions[1, 3].max() < 1e-3 * np.median(integrator.precisions[1, 2])
+        assert opened == visible
 
 
 def test_assembly_equals_the_sum_over_corners(patch):
     level, blocks = patch.level, patch.blocks()
-    integrator = integration.Integrator(level, patch.model)
-    integrator.weigh_edges(patch.estimate, give=0)
+    integrator = integration.Integrator(level, patch.model, level.planes(1)[0])
+    integrator.weigh_edges(patch.estimate, cut=False)
     size, width = level.mask.size, level.mask.shape[1]
     misses, precisions = integrator.misses.reshape(2, -1), integrator.precisions.reshape(2, -1)
     matrix, b = np.zeros((size, size)), np.zeros(size)
@@ -178,7 +185,7 @@ def test_guide_of_a_plane_is_its_normal(patch):
     normal = unit(np.array([0.3, -0.2, -1]))
     estimate.log_depth[:] = -np.log(-viewing_rays(K, level.mask.shape) @ normal)
     estimate.scaled_normals[:] = unit(normal + 0.02)[:, None, None]
-    integrator = integration.Integrator(level, patch.model)
+    integrator = integration.Integrator(level, patch.model, level.planes(1)[0])
     for sharp in (False, True):
         integrator.update_guide(estimate, sharp=sharp)
         assert np.abs(unit(estimate.guide[:, level.mask].T) - normal).max() < 0.015
@@ -231,7 +238,9 @@ def test_bounce_in_a_groove_is_the_form_factor_of_its_other_wall(opening):
     normals = np.stack([-np.sign(x) * slope, 0 * x, -np.ones_like(x)]).astype(np.float32)
     lit_wall = ((x > 0) & mask)[None].astype(np.float32)
     level = Level(mask, far, lit_wall, mask[None], np.ones(mask.shape, np.float32))
-    estimate = Estimate(-np.log1p(slope * np.abs(x)).astype(np.float32), normals, normals, lit_wall)
+    estimate = Estimate(
+        -np.log1p(slope * np.abs(x)).astype(np.float32), normals, normals, lit_wall, lit_wall[0]
+    )
     bounce = gather_bounce(level, estimate)[0, 140:160]
     assert bounce[:, 76:79].mean() == pytest.approx((1 + np.cos(np.radians(opening))) / 2, abs=0.04)
     assert bounce[:, 85:].max() < 0.02

@@ -47,6 +47,16 @@ def cracks(surface):
     return np.sum(bend > 2 * surface.depth / surface.K[0, 0]) / surface.mask.sum()
 
 
+def test_an_imperfect_calibration_does_not_crack_the_surface(data):
+    stack, truth = load_stack(data / "bust-direct"), read_surface(data / "bust-direct" / "truth.npz")
+    positions = stack.leds.positions + np.random.default_rng(1).normal(0, 2, (8, 3))
+    surface = solve(replace(stack, leds=replace(stack.leds, positions=positions))).surface
+    steepness = np.maximum(*np.abs(np.gradient(truth.depth)))
+    gentle = cv2.erode((steepness < 0.7).astype(np.uint8), np.ones((7, 7))) > 0
+    error = surface.depth - truth.depth
+    assert np.sum(np.maximum(*np.abs(np.gradient(error)))[gentle] > 0.5) < 1e-3 * gentle.sum()
+
+
 def test_real_face_has_neither_cracks_nor_seams(data):
     stack = load_stack(data / "face")
     solution = solve(stack)

@@ -10,7 +10,7 @@ from reconstruction.errors import InputError, SolveError
 from reconstruction.model import Leds
 from reconstruction.scoring import angle_between, score
 from reconstruction.solvers import kernels, solve
-from rig.simulation.scene import Studio, face_mask, rig_leds, shells
+from rig.simulation.scene import Group, Hits, Studio, face_mask, rig_leds, shells
 
 SENSOR = (900, 600)
 
@@ -74,6 +74,31 @@ def test_gloss_is_neither_shape_nor_colour():
 def test_parts_settle_at_their_own_depth():
     _, found = solved(Studio(shells(), sensor=SENSOR))
     assert found.coverage > 0.99 and found.distance_mm < 0.5 and found.shape_mean_mm < 1
+
+
+class Card:
+    """A flat card that faces the camera."""
+
+    def __init__(self, half_width, depth, albedo):
+        self.half_width, self.depth, self.albedo = half_width, depth, albedo
+
+    def _covers(self, points):
+        return (np.abs(points[:, :2]) < self.half_width).all(axis=1)
+
+    def trace(self, origin, rays):
+        depth, each = self.depth - origin[2], np.ones(len(rays))
+        found = np.where(self._covers(origin + depth * rays), depth, np.inf)
+        return Hits(found, np.outer(each, [0, 0, -1]), np.outer(each, self.albedo), 0 * each, each)
+
+    def shadowed(self, points, light):
+        part = (self.depth - points[:, 2]) / (light[2] - points[:, 2])
+        return (part > 0) & self._covers(points + part[:, None] * (light - points))
+
+
+def test_a_card_before_a_wall_is_not_glued_to_it():
+    subject = Group(Card(100, 720, [0.5, 0.5, 0.5]), Card(40, 690, [0.6, 0.3, 0.2]))
+    _, found = solved(Studio(subject, sensor=SENSOR))
+    assert found.distance_mm < 0.5 and found.shape_mean_mm < 1
 
 
 def test_grey_gives_one_channel_of_albedo():

@@ -8,6 +8,7 @@ model        the unknowns that all pixels share; `shared` fits them
 shading      the image model, and a pixel's normal and albedo given its depth; `pixels` runs it
 shadows      which values to trust
 integration  depth from those normals and the lights' falloff, cut at jumps
+jumps        where the surface may and must part
 bounce       light that the subject reflects onto itself
 misfit       what the model does not explain
 distance     searches for the distance, and how well it is known

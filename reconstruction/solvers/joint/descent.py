@@ -10,15 +10,17 @@ from reconstruction.model import Floats, Leds
 from reconstruction.solvers.joint import distance, misfit
 from reconstruction.solvers.joint.bounce import gather_bounce
 from reconstruction.solvers.joint.integration import Integrator, move
+from reconstruction.solvers.joint.jumps import hidden_jumps, visible_edges
 from reconstruction.solvers.joint.level import Estimate, Level, double
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations, fit_pixels, observe
 from reconstruction.solvers.joint.shading import ENERGY
 from reconstruction.solvers.joint.shadows import trusted_values
-from reconstruction.solvers.joint.shared import fit_shared
+from reconstruction.solvers.joint.shared import fit_shared, fit_sheen
 
 # How far a normal may stray from the depth map's, in radians: while the shape is found, and once it is held.
 LOOSE_GUIDE, FIRM_GUIDE = 0.3, 0.15
+SHARP_PIXELS = 320_000  # on finer levels an edge is spread over too many pixels to be told from a bend
 SMOOTHED_PIXELS = 20_000  # up to this level the guide is blurred, so poorly lit parts follow their neighbours
 
 
@@ -43,25 +45,34 @@ class Descent:
         self._correction: Floats | None = None  # (m, H, W) what the images have been multiplied by
         normals = level.planes(3)
         normals[:, level.mask] = -level.rays(level.pixels).T
-        self._enter(level, Estimate(level.planes(1)[0], normals, normals.copy(), level.planes(len(lamps))))
+        depth, sheen = level.planes(1)[0], level.planes(1, fill=1)[0]
+        estimate = Estimate(depth, normals, normals.copy(), level.planes(len(lamps)), sheen)
+        self._enter(level, estimate, visible_edges(level))
 
-    def _enter(self, level: Level, estimate: Estimate) -> None:
+    def _enter(self, level: Level, estimate: Estimate, edges: Floats) -> None:
         self.level, self.estimate = level, estimate
-        self.integrator, self.blocks = Integrator(level, self.model), level.planes(10)
+        self.integrator, self.blocks = Integrator(level, self.model, edges), level.planes(10)
         self.energies.append([])
         self.find_shadows()
 
     def refine(self, level: Level) -> None:
         """Carry everything to the next finer level."""
+        coarse, old, edges = self.level, self.estimate, self.integrator.edges
         del self.integrator, self.blocks
-        coarse, old = self.level, self.estimate
-        depth, normals, bounce = (
-            double(planes, coarse, level) for planes in (old.log_depth[None], old.scaled_normals, old.bounce)
-        )
+
+        def doubled(grid: Floats) -> Floats:
+            return double(grid, coarse, level) if grid.ndim == 3 else double(grid[None], coarse, level)[0]
+
         if self._correction is not None:
-            self._correction = double(self._correction, coarse, level)
+            self._correction = doubled(self._correction)
             level.values *= self._correction
-        self._enter(level, Estimate(depth[0], normals, normals.copy(), bounce))
+        normals = doubled(old.scaled_normals)
+        estimate = Estimate(
+            doubled(old.log_depth), normals, normals.copy(), doubled(old.bounce), doubled(old.sheen)
+        )
+        self._enter(
+            level, estimate, visible_edges(level) if len(level.pixels) <= SHARP_PIXELS else doubled(edges)
+        )
 
     @property
     def guide_radians(self) -> float:
@@ -95,6 +106,13 @@ class Descent:
         self.fit_pixels(least_noise=0.02)
         return abs(shift)
 
+    def fit_sheen(self) -> None:
+        self.estimate.sheen = fit_sheen(self.level, self._observe(everywhere=True), self.estimate.sheen)
+        self.fit_pixels(least_noise=0.02)
+
+    def find_hidden_jumps(self) -> None:
+        self.integrator.loosened = hidden_jumps(self.level, self.blocks, self.integrator.edges)
+
     def even_out_albedo(self) -> None:
         lamps = self.model.lamps.astype(float)
         leds = Leds(lamps[:, :3], lamps[:, 3:6], lamps[:, 6], lamps[:, 7:])
@@ -104,12 +122,12 @@ class Descent:
         move(self.level, self.estimate, self.blocks, float(np.log(factor)))
         self.fit_pixels(least_noise=0.1)
 
-    def fit_depth(self, *, give: float, iterations: int) -> float:
+    def fit_depth(self, *, iterations: int, cut: bool = True) -> float:
         """Returns the median step in log depth."""
         self.energies[-1].append(float(self.blocks[ENERGY].ravel()[self.level.sample].mean()))
         # Corrected images agree with whatever distance they were corrected at.
         cue = self.cue is Cue.FALLOFF and not self.model.corrected
-        step = self.integrator.step(self.estimate, self.blocks, cue=cue, give=give, iterations=iterations)
+        step = self.integrator.step(self.estimate, self.blocks, cue=cue, cut=cut, iterations=iterations)
         if len(self.level.pixels) <= SMOOTHED_PIXELS:
             guide = self.estimate.guide
             guide *= self.level.mask / (np.linalg.norm(guide, axis=0) + 1e-9)
@@ -140,5 +158,5 @@ class Descent:
     def sensitivity(self) -> float:
         """See `distance.sensitivity`."""
         self.fit_pixels()
-        self.integrator.weigh_edges(self.estimate, give=0)
+        self.integrator.weigh_edges(self.estimate, cut=False)
         return distance.sensitivity(self.integrator, self.blocks, self._observe())

@@ -2,7 +2,8 @@
 
 Each edge between two pixels should rise as the chord of their normals does. It may miss that by an amount
 with a heavy-tailed distribution, wider where the normals differ or graze the view, for that is where jumps
-are. The miss is eliminated from each pixel's Gauss-Newton block, for each of its four corners; the block's
+are; but where the images are smooth it has no tail, or errors of the calibration would crack the surface.
+The miss is eliminated from each pixel's Gauss-Newton block, for each of its four corners; the block's
 depth column survives a cut, so a part that is cut off settles where the falloff of the lights puts it.
 """
 
@@ -22,7 +23,6 @@ F = np.float32
 LEAST_VARIANCE, BEND_VARIANCE, GRAZING_VARIANCE, CONTOUR_VARIANCE = F(1e-5), F(1), F(0.01), F(0.1)
 # Variance per squared miss. A surface turns away before it hides another, so jumps run with the slope.
 WITH_SLOPE, AGAINST_SLOPE = F(30), F(1)
-OPEN = 1e12
 TETHER = 0.25  # precision in log depth that holds a part which nothing else places
 LONGEST_STEP = 0.15  # log depth
 
@@ -40,11 +40,11 @@ def _slopes(normals: Floats, view: Floats, row: int, out: Floats) -> None:
 
 
 @kernel(
-    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4, f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
     first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats,
-    credence: float, slack: float, give: float, misses: Floats, precisions: Floats,
+    edges: Floats, credence: float, slack: float, misses: Floats, precisions: Floats,
 ) -> None:  # fmt: skip
     width = mask.shape[1]
     here, below = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
@@ -57,7 +57,7 @@ def _weigh_edges(
             q_along, q_across, q_facing = there[axis, shift:], there[1 - axis, shift:], there[2, shift:]
             p_in, q_in = mask[row], mask[row + axis, shift:]
             p_depth, q_depth = log_depth[row], log_depth[row + axis, shift:]
-            miss, precision = misses[axis, row], precisions[axis, row]
+            miss, precision, visible = misses[axis, row], precisions[axis, row], edges[row]
             for i in range(width - 1):
                 p, q = p_along[i] / p_facing[i], q_along[i] / q_facing[i]
                 twist = p_across[i] / p_facing[i] - q_across[i] / q_facing[i]
@@ -69,10 +69,8 @@ def _weigh_edges(
                 contour = credence * (p - q) * (p - q) * steep
                 doubt = BEND_VARIANCE * ((p - q) * (p - q) + twist * twist) + GRAZING_VARIANCE * steep * steep
                 variance = LEAST_VARIANCE + credence * doubt + CONTOUR_VARIANCE * contour * steep
-                jump = max(abs(gap) - slack / (F(1) + contour), F(0))
-                variance += min(
-                    jump * jump * (WITH_SLOPE if gap * (p + q) > 0 else AGAINST_SLOPE), give * variance
-                )
+                jump = visible[i] * max(abs(gap) - slack / (F(1) + contour), F(0))
+                variance += jump * jump * (WITH_SLOPE if gap * (p + q) > 0 else AGAINST_SLOPE)
                 joined = p_in[i] & q_in[i]
                 miss[i], precision[i] = gap if joined else F(0), F(1) / variance if joined else F(0)
 
@@ -177,18 +175,19 @@ def _guide(
 class Integrator:
     """Depth updates on one level, with the buffers that they reuse."""
 
-    def __init__(self, level: Level, model: Model) -> None:
-        self.level, self.model = level, model
+    def __init__(self, level: Level, model: Model, edges: Floats) -> None:
+        """`edges` (H, W) is where the surface may jump, from 0 to 1."""
+        self.level, self.model, self.edges = level, model, edges
         self.misses, self.precisions = level.planes(2), level.planes(2)  # eastward, then southward edges
+        self.loosened: Bools | None = None  # (H, W) pixels whose edges hardly count in the next step
         self._system = level.planes(6)
 
-    def weigh_edges(self, estimate: Estimate, give: float = OPEN) -> None:
-        """`give` is the most by which a jump may multiply an edge's variance."""
+    def weigh_edges(self, estimate: Estimate, *, cut: bool = True) -> None:
         level = self.level
         # Smooth errors of the normals add up across the subject to a miss this large, which is no jump.
-        slack = self.model.misfit * np.sqrt(len(level.pixels))
+        slack = self.model.misfit * np.sqrt(len(level.pixels)) if cut else 1e9
         grids = level.mask, level.view, estimate.log_depth, estimate.scaled_normals
-        arguments = *grids, self.model.credence, slack, give, self.misses, self.precisions
+        arguments = *grids, self.edges, self.model.credence, slack, self.misses, self.precisions
         in_bands(_weigh_edges, *level.rows, *arguments, size=level.band_rows)
 
     def system(self, blocks: Floats, *, cue: bool) -> tuple[Floats, Floats]:
@@ -202,10 +201,13 @@ class Integrator:
             in_threads(lambda band: _assemble(*band, *arguments), turn)
         return stencil, b
 
-    def step(self, estimate: Estimate, blocks: Floats, *, cue: bool, give: float, iterations: int) -> float:
+    def step(self, estimate: Estimate, blocks: Floats, *, cue: bool, cut: bool, iterations: int) -> float:
         """Move the depth and let albedo and guide follow. Returns the median step in log depth."""
         level, depths = self.level, estimate.log_depth.ravel()[self.level.sample]
-        self.weigh_edges(estimate, give)
+        self.weigh_edges(estimate, cut=cut)
+        if self.loosened is not None:
+            self.precisions[:, self.loosened] *= 1e-7
+            self.loosened = None
         stencil, b = self.system(blocks, cue=cue)
         centre = float(np.median(depths))
         if cue:

@@ -84,6 +84,7 @@ class Estimate:
     scaled_normals: Floats  # (3, H, W) albedo times the unit normal
     guide: Floats  # (3, H, W) normals of the depth map, any length: the prior where lights say little
     bounce: Floats  # (m, H, W) light from the rest of the subject, in the unit of the values
+    sheen: Floats  # (H, W) smooth factor on the gloss that all pixels share
 
 
 @kernel(

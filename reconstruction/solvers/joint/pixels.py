@@ -31,7 +31,7 @@ def fit_pixels(
     `trust` (m, H, W) uint8 weighs the values; `out` (10, H, W) receives the planes that `shading` names.
     """
     fit = _bound(fit_rows, level, estimate, model, guide_radians)
-    in_bands(fit, *level.rows, trust, level.scale, estimate.guide, out, size=level.band_rows)
+    in_bands(fit, *level.rows, trust, level.scale, estimate.sheen, estimate.guide, out, size=level.band_rows)
 
 
 def direct_shading(level: Level, estimate: Estimate, model: Model, first: int, last: int) -> Floats:
@@ -62,6 +62,8 @@ def observe(level: Level, estimate: Estimate, model: Model, trust: Ints, pixels:
     rows, columns = np.divmod(pixels.astype(np.uint32), level.mask.shape[1])
     out = np.empty((16, count, len(pixels)), np.float32)
     run = _bound(observe_pixels, level, estimate, model)
-    in_bands(run, 0, len(pixels), trust, level.scale, rows, columns, out, size=50_000 // count)
+    in_bands(
+        run, 0, len(pixels), trust, level.scale, estimate.sheen, rows, columns, out, size=50_000 // count
+    )
     out[1] *= level.usable.reshape(count, -1)[:, pixels]
     return Observations(out[0], out[1], out[2:5], out[5], out[6], out[7], out[8:14], out[14], out[15])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from reconstruction.model import Stack
 from reconstruction.solvers.joint import distance
 from reconstruction.solvers.joint.descent import Cue, Descent
-from reconstruction.solvers.joint.integration import OPEN
 from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.model import lamps_of
 from reconstruction.solvers.options import Options
@@ -67,7 +66,7 @@ def _settle(stack: Stack, level: Level, length: float, options: Options, *, meas
         descent.fit_pixels()
         descent.measure_errors()
         shift = descent.fit_shared() if iteration > 3 else 0.0
-        step = descent.fit_depth(give=OPEN if iteration > 5 else 0, iterations=30)
+        step = descent.fit_depth(cut=iteration > 5, iterations=30)
         descent.find_shadows()
         if iteration == 2 and measure:
             # The distance is held until there is a shape by which to tell whether the lights reveal it.

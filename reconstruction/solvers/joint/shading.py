@@ -1,6 +1,6 @@
 """The image model, and each pixel's normal and albedo given its depth.
 
-    value = E (albedo n.l + gloss(n.h) + albedo room) + albedo strength bounce
+    value = E (albedo n.l + sheen gloss(n.h) + albedo room) + albedo strength bounce
 
 E is an LED's irradiance and l its direction, both functions of depth; h halves the angle between l and
 the view. Derivatives are taken in (a, b, log albedo, log depth), where a and b are the slopes of log depth
@@ -32,10 +32,10 @@ AA, AB, AZ, BB, BZ, ZZ, SLOPE, RESPONSE, GLOSSY, ENERGY = range(10)
 
 # Rows of the scratch array: a pixel, its light, its value, and the terms that `observe_pixels` returns.
 _RX, _RY, _Z, _SCALE, _NX, _NY, _NZ, _ALBEDO, _GX, _GY, _GZ = range(0, 11 * TILE, TILE)
-_INVERSE, _FACING, _LENGTH, _EA, _EB = range(11 * TILE, 16 * TILE, TILE)
-_LX, _LY, _LZ, _NEARNESS, _BEAM, _IRRADIANCE, _LV, _HALFWAY, _NH = range(16 * TILE, 25 * TILE, TILE)
-_VALUE, _BOUNCE, _TRUST, _LOBES, _LOBE_SLOPE, _MASKING = range(25 * TILE, 31 * TILE, TILE)
-_RESIDUAL, _WEIGHT, _BY_A, _BY_B, _BY_ALBEDO, _BY_Z, _GLOSS, _NL, _LOBE = range(31 * TILE, 40 * TILE, TILE)
+_INVERSE, _FACING, _LENGTH, _EA, _EB, _SHEEN = range(11 * TILE, 17 * TILE, TILE)
+_LX, _LY, _LZ, _NEARNESS, _BEAM, _IRRADIANCE, _LV, _HALFWAY, _NH = range(17 * TILE, 26 * TILE, TILE)
+_VALUE, _BOUNCE, _TRUST, _LOBES, _LOBE_SLOPE, _MASKING = range(26 * TILE, 32 * TILE, TILE)
+_RESIDUAL, _WEIGHT, _BY_A, _BY_B, _BY_ALBEDO, _BY_Z, _GLOSS, _NL, _LOBE = range(32 * TILE, 41 * TILE, TILE)
 _SUMS = _LOBE + 4 * TILE  # 10 of the Hessian, 4 of the gradient, energy, gloss and all light
 _OUT = _SUMS + 17 * TILE
 SCRATCH = _OUT + 10 * TILE
@@ -133,12 +133,13 @@ def _shade(w: Floats, lamps: Floats, led: int, packed: Floats, dark_below: float
         x, y, lz, nl, nv, lv = w[_RX + i], w[_RY + i], w[_LZ + i], w[_NL + i], w[_FACING + i], w[_LV + i]
         albedo, irradiance, lit = w[_ALBEDO + i], w[_IRRADIANCE + i], max(nl, ZERO)
         inverse_lit, inverse_view = ONE / (lit + TENTH), ONE / (nv + TENTH)
-        masking = w[_MASKING + i] = irradiance * lit * inverse_lit * inverse_view
+        glancing = w[_SHEEN + i] * irradiance * inverse_lit * inverse_view
+        masking = w[_MASKING + i] = glancing * lit
         gloss = w[_GLOSS + i] = masking * w[_LOBES + i]
         matte = ZERO if nl < dark_below else irradiance * albedo
         diffuse = w[_BY_ALBEDO + i] = matte * nl + albedo * (strength * w[_BOUNCE + i] + room * irradiance)
         by_nh = masking * w[_LOBE_SLOPE + i]
-        unmasking = irradiance * w[_LOBES + i] * TENTH * inverse_lit * inverse_lit * inverse_view
+        unmasking = glancing * w[_LOBES + i] * TENTH * inverse_lit
         by_nl = matte + by_nh + (unmasking if nl > 0 else ZERO)
         # The normal turns by length (e - n (e.n)) per unit of slope; e = (1, 0, -x) or (0, 1, -y).
         along = by_nl * nl + (by_nh - gloss * inverse_view) * nv
@@ -279,17 +280,21 @@ _SCENE = (
 )
 
 
-@kernel(f"void(i8, i8, {_SCENE}, u1[:, :, ::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1])", allocates=False)
+@kernel(
+    f"void(i8, i8, {_SCENE}, u1[:, :, ::1], f4[:, ::1], f4[:, ::1],  f4[:, :, ::1], f4[:, :, ::1])",
+    allocates=False,
+)
 def fit_rows(
     first: int, last: int, w: Floats, mask: Bools, view: Floats, lamps: Floats, packed: Floats,
     values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
-    trust: Ints, scale: Floats, guide: Floats, out: Floats,
+    trust: Ints, scale: Floats, sheen: Floats, guide: Floats, out: Floats,
 ) -> None:  # fmt: skip
     for row in range(first, last):
         for start in range(0, mask.shape[1], TILE):
             if not _load(w, row, start, mask, view, log_depth, normals):
                 continue
             _copy_in(w, _SCALE, scale[row, start:])
+            _copy_in(w, _SHEEN, sheen[row, start:])
             for axis in range(3):
                 _copy_in(w, _GX + axis * TILE, guide[axis, row, start:])
             for i in range(17 * TILE):
@@ -310,19 +315,24 @@ def fit_rows(
 
 
 @kernel(
-    f"void(i8, i8, {_SCENE}, u1[:, :, ::1], f4[:, ::1], u4[::1], u4[::1], f4[:, :, ::1])", allocates=False
+    f"void(i8, i8, {_SCENE}, u1[:, :, ::1], f4[:, ::1], f4[:, ::1],  u4[::1], u4[::1], f4[:, :, ::1])",
+    allocates=False,
 )
 def observe_pixels(
     first: int, last: int, w: Floats, mask: Bools, view: Floats, lamps: Floats, packed: Floats,
     values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
-    trust: Ints, scale: Floats, rows: Ints, columns: Ints, out: Floats,
+    trust: Ints, scale: Floats, sheen: Floats, rows: Ints, columns: Ints, out: Floats,
 ) -> None:  # fmt: skip
     """`out` is (16, m, n): see `pixels.Observations`."""
     for start in range(first, last, TILE):
         r, c = rows[start : min(start + TILE, last)], columns[start:]
         for i in range(len(r)):
             w[_RX + i], w[_RY + i] = (F(c[i]) - view[2]) / view[0], (F(r[i]) - view[3]) / view[1]
-            w[_Z + i], w[_SCALE + i] = log_depth[r[i], c[i]], scale[r[i], c[i]]
+            w[_Z + i], w[_SCALE + i], w[_SHEEN + i] = (
+                log_depth[r[i], c[i]],
+                scale[r[i], c[i]],
+                sheen[r[i], c[i]],
+            )
             for axis in range(3):
                 w[_NX + axis * TILE + i] = normals[axis, r[i], c[i]]
         for i in range(len(r), TILE):

@@ -3,16 +3,20 @@
 One Gauss-Newton step on a sample of pixels, with each pixel's own normal and albedo projected out.
 """
 
+import cv2
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from reconstruction.model import Floats
+from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations
 
 INDEPENDENT_PATCHES = 300  # errors of the model are smooth, so a sample counts as no more pixels than this
 INTENSITY_SPREAD = 0.2  # prior standard deviation of an LED's log intensity
 MOST_ROOM = 0.1
+SHEEN_SMOOTHNESS = 0.05  # standard deviation of the blur, as a part of the subject's width
+SHEEN_PRECISION = 1.0  # of the prior that the sheen is 1, per pixel
 LONGEST_SHIFT = 0.1  # log depth
 
 
@@ -77,3 +81,17 @@ def fit_shared(
     own = factor[:, 6]
     unshared = own - factor[:, others] @ np.linalg.lstsq(factor[:, others], own)[0]
     return float(found[6]), float(np.linalg.norm(own) / np.linalg.norm(unshared))
+
+
+def fit_sheen(level: Level, seen: Observations, sheen: Floats) -> Floats:
+    """(H, W) how glossy each neighbourhood is against the whole. `seen` covers the whole mask."""
+    now = sheen[level.mask]
+    gloss, residuals = project_out(np.stack([seen.gloss / now, seen.residuals]), seen)
+    evidence, wanted = level.planes(2)
+    evidence[level.mask] = np.einsum("mn,mn->n", gloss, gloss)
+    wanted[level.mask] = now * evidence[level.mask] - np.einsum("mn,mn->n", gloss, residuals)
+    sigma = max(SHEEN_SMOOTHNESS * np.sqrt(len(level.pixels)), 1.0)
+    wanted, evidence = (
+        cv2.GaussianBlur(grid, (0, 0), sigma) + SHEEN_PRECISION for grid in (wanted, evidence)
+    )
+    return np.clip(wanted / evidence, 0.02, 10).astype(np.float32)

@@ -9,7 +9,6 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.joint import appearance
 from reconstruction.solvers.joint.descent import Cue, Descent
-from reconstruction.solvers.joint.integration import OPEN
 from reconstruction.solvers.joint.level import finest_level, pyramid
 from reconstruction.solvers.joint.placement import place
 from reconstruction.solvers.options import Options
@@ -19,8 +18,6 @@ SCHEDULE = ((5_000, 8, 20), (20_000, 7, 15), (80_000, 4, 12), (320_000, 3, 8), (
 STATISTICS_PIXELS = 20_000  # smooth errors are measured up to this level, and corrected on the last such
 BOUNCE_PIXELS = 60_000
 SHARED_PIXELS = 320_000
-# Cuts made on a coarser level close and must open again, so that they move to where the jump really is.
-GIVE = (1e3, 1e5, OPEN)
 SEAM_MISFIT = 0.01  # from which shadow borders would show
 FINAL_GUIDE = 0.02  # radians: the depth map averages noise out of the normals
 DOUBTFUL = 0.02  # relative uncertainty of the distance that earns a warning
@@ -87,12 +84,23 @@ def _polish(descent: Descent, *, last: bool) -> float:
         correct = model.corrected or (may_correct and index >= steps // 2 and model.misfit > SEAM_MISFIT)
         if statistics and (correct or index % 2 == 0):
             descent.measure_errors(correct=correct)
-        if pixels <= SHARED_PIXELS and index > 0 and (statistics or index == 1) and not model.corrected:
-            descent.fit_shared()
+        if not model.corrected:
+            _fit_material_and_parts(descent, index, statistics=statistics)
         if descent.cue is Cue.ALBEDO and statistics and index in (1, 4):
             descent.even_out_albedo()
-        step = descent.fit_depth(give=GIVE[min(index, 2)] if steps > 1 else GIVE[1], iterations=iterations)
+        step = descent.fit_depth(iterations=iterations)
     return step
+
+
+def _fit_material_and_parts(descent: Descent, index: int, *, statistics: bool) -> None:
+    """The steps that need the images as they were taken."""
+    pixels = len(descent.level.pixels)
+    if pixels <= SHARED_PIXELS and (index == 1 or (statistics and index > 1)):
+        descent.fit_shared()
+    if statistics and index % 2 and descent.model.gloss.any():
+        descent.fit_sheen()
+    if statistics and index in (2, 4) and descent.cue is Cue.FALLOFF:
+        descent.find_hidden_jumps()
 
 
 def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: float) -> Iterator[str]:

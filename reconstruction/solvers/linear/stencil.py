@@ -43,17 +43,14 @@ def _product(first: int, last: int, stencil: Floats, width: int, x: Floats, out:
     return energy
 
 
-@kernel("void(i8, i8, f4[:, ::1], i8, f4[::1])")
 def _jacobi_factors(first: int, last: int, stencil: Floats, width: int, out: Floats) -> None:
-    steps = (0, 1, width, width + 1, width - 1)
-    for p in range(first, last):
-        diagonal, spread = stencil[MASS, p], np.float32(0)
-        for plane in range(1, 5):
-            ahead, behind = stencil[plane, p], stencil[plane, p - steps[plane]]
-            diagonal += ahead + behind
-            spread += abs(ahead) + abs(behind)
-        # Half the row's absolute sum bounds the spectrum even where weights are negative.
-        out[p] = 2 * JACOBI_DAMPING / (diagonal + spread) if diagonal > 0 else 0
+    diagonal, spread = stencil[MASS, first:last].copy(), np.zeros(last - first, np.float32)
+    for plane, step in zip(stencil[1:], (1, width, width + 1, width - 1), strict=True):
+        for weights in (plane[first:last], plane[first - step : last - step]):
+            diagonal += weights
+            spread += np.abs(weights)
+    # Half the row's absolute sum bounds the spectrum even where weights are negative.
+    np.divide(2 * JACOBI_DAMPING, diagonal + spread, out=out[first:last], where=diagonal > 0)
 
 
 class Stencil:

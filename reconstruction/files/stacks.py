@@ -20,8 +20,6 @@ from reconstruction.model.stack import MIN_MASK_PIXELS
 from reconstruction.progress import Progress, silent
 
 
-
-
 def load_stack(
     folder: Path | str,
     *,

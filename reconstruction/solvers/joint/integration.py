@@ -40,7 +40,8 @@ def _slopes(normals: Floats, view: Floats, row: int, out: Floats) -> None:
 
 
 @kernel(
-    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4, f4, "
+    "f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
     first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats,

@@ -16,7 +16,7 @@ install: .venv/.installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	@echo "Compiling the solver once, so that no subject has to wait for it."
-	$(BIN)/python -c "import reconstruction.solvers.joint.solver"
+	$(BIN)/python -c "from reconstruction.solvers.registry import load; load('joint')"
 	touch $@
 
 .venv/.installed-test: .venv/.installed

@@ -27,7 +27,7 @@ def score(surface: Surface, truth: Surface) -> Score:
     points = truth.points()[known]
     projected = points @ surface.K.T
     pixels = np.rint(projected[:, 1::-1] / projected[:, 2:]).astype(int)
-    seen = ((pixels >= 0) & (pixels < surface.depth.shape)).all(axis=1)
+    seen = np.asarray(((pixels >= 0) & (pixels < surface.depth.shape)).all(axis=1))
     seen[seen] = surface.mask[tuple(pixels[seen].T)]
     at = tuple(pixels[seen].T)
     depth, true_depth = surface.depth[at], points[seen, 2]

@@ -1,10 +1,9 @@
 """One entry to every solver: checks the request, crops to the subject and times the work."""
 
-import importlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from reconstruction.errors import InputError
 from reconstruction.progress import Progress, silent
@@ -71,16 +70,7 @@ def check_request(
 
 
 def load(solver: str, progress: Progress = silent) -> Callable[["Stack", Options], "Solution"]:
-    """Import a solver, which loads its kernels, or on first use compiles them and says so."""
-    from numba.core import event
+    """The solver's function, ready to run."""
+    from reconstruction.solvers.loading import import_solver
 
-    class Announcer(event.Listener):
-        def on_start(self, started: Any) -> None:
-            progress("Compiling the solver (first run only, about half a minute)", 0.0)
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        module = importlib.import_module(f"reconstruction.solvers.{_MODULES[solver]}")
-    return getattr(module, f"solve_{solver.replace('-', '_')}")
+    return getattr(import_solver(_MODULES[solver], progress), f"solve_{solver.replace('-', '_')}")

@@ -1,7 +1,9 @@
 """Entry point: turns every failure into a cause and a next step."""
 
+import atexit
+import gc
 import importlib
-import pkgutil
+import os
 import signal
 import sys
 from typing import Annotated
@@ -9,13 +11,16 @@ from typing import Annotated
 import typer
 
 from reconstruction.errors import ScannerError
-from rig.cli import commands, terminal
+from rig.cli import terminal
+
+# In the order of the help page.
+_COMMANDS = "scan capture reconstruct view export compare init firmware doctor board calibrate convert"
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
+for _name in _COMMANDS.split():
+    app.command(_name)(importlib.import_module(f"rig.cli.commands.{_name}").command)
 
 
 @app.callback()
@@ -27,7 +32,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _tune_process()
     # Being told to end unwinds like Ctrl-C, so that LEDs go off and the shutter is released.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
@@ -43,6 +50,13 @@ def main(arguments: list[str] | None = None) -> None:
         if stop.code == 128 + signal.SIGINT:
             terminal.explain(ScannerError("Interrupted.", "What was saved is kept; run the command again."))
         raise
+
+
+def _tune_process() -> None:
+    """Idle BLAS threads spin against the solver's, and Numba's many objects make collecting garbage slow."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _unexpected(error: Exception) -> ScannerError:

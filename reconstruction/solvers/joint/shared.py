@@ -5,12 +5,12 @@ One Gauss-Newton step on a sample of pixels, with each pixel's own normal and al
 
 import cv2
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from reconstruction.model import Floats
 from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations
+from reconstruction.solvers.linear.bounded import minimise_in_box
 
 INDEPENDENT_PATCHES = 300  # errors of the model are smooth, so a sample counts as no more pixels than this
 INTENSITY_SPREAD = 0.2  # prior standard deviation of an LED's log intensity
@@ -58,29 +58,25 @@ def fit_shared(
         lowest += list(gains - 0.3)
         highest += list(gains + 0.3)
     projected = project_out(np.concatenate([*columns, seen.residuals[None]]), seen).reshape(len(now) + 1, -1)
-    gram = np.einsum("ai,bi->ab", projected, projected).astype(float) * min(1, INDEPENDENT_PATCHES / pixels)
+    gram = np.einsum("ai,bi->ab", projected, projected, dtype=float) * min(1, INDEPENDENT_PATCHES / pixels)
     # In units of the priors' standard deviations.
     unit = np.array(spread)
     hessian, slope = gram[:-1, :-1] * unit * unit[:, None], gram[:-1, -1] * unit
     # The depth step, which also heeds integrability, has the say on distance; here it only follows the rest.
     slope[6] = 0
-    start = np.array(now) / unit
-    strengths, axes = np.linalg.eigh(hessian)
-    strengths = np.maximum(strengths, 0) + 1
-    factor = np.sqrt(strengths)[:, None] * axes.T
-    target = factor @ start - axes.T @ (slope + start) / np.sqrt(strengths)
-    fit = lsq_linear(factor, target, bounds=(lowest / unit, highest / unit), method="bvls")
-    found = fit.x * unit
+    slope -= hessian @ (now / unit)
+    hessian += np.eye(len(unit))
+    found, free = minimise_in_box(hessian, slope, lowest / unit, highest / unit)
+    found *= unit
     model.gloss, model.bounce, model.room = found[:4], float(found[4]), float(found[5])
     if gains is not None:
         # A common factor belongs to the albedo.
         change = found[7:] - found[7:].mean() - gains
         gains += change
         model.lamps[:, 7] *= np.exp(change)
-    others = (fit.active_mask == 0) & (np.arange(len(found)) != 6)
-    own = factor[:, 6]
-    unshared = own - factor[:, others] @ np.linalg.lstsq(factor[:, others], own)[0]
-    return float(found[6]), float(np.linalg.norm(own) / np.linalg.norm(unshared))
+    free[6] = True
+    variance = np.linalg.inv(hessian[np.ix_(free, free)]).diagonal()[free[:6].sum()]
+    return float(found[6]), float(np.sqrt(variance * hessian[6, 6]))
 
 
 def fit_sheen(level: Level, seen: Observations, sheen: Floats) -> Floats:

@@ -58,7 +58,7 @@ def fit_shared(
         lowest += list(gains - 0.3)
         highest += list(gains + 0.3)
     projected = project_out(np.concatenate([*columns, seen.residuals[None]]), seen).reshape(len(now) + 1, -1)
-    gram = np.einsum("ai,bi->ab", projected, projected, dtype=float) * min(1, INDEPENDENT_PATCHES / pixels)
+    gram = np.einsum("ai,bi->ab", projected, projected).astype(float) * min(1, INDEPENDENT_PATCHES / pixels)
     # In units of the priors' standard deviations.
     unit = np.array(spread)
     hessian, slope = gram[:-1, :-1] * unit * unit[:, None], gram[:-1, -1] * unit

@@ -14,7 +14,7 @@ from reconstruction.solvers.joint.placement import place
 from reconstruction.solvers.options import Options
 
 # Up to how many pixels a level gets how many depth steps, of how many conjugate gradient iterations.
-SCHEDULE = ((5_000, 8, 20), (20_000, 7, 15), (80_000, 4, 12), (320_000, 3, 8), (np.inf, 1, 8))
+SCHEDULE = ((5_000, 8, 15), (20_000, 7, 12), (80_000, 4, 9), (320_000, 3, 5), (np.inf, 1, 5))
 STATISTICS_PIXELS = 20_000  # smooth errors are measured up to this level, and corrected on the last such
 BOUNCE_PIXELS = 60_000
 SHARED_PIXELS = 320_000

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
 # What the tests need beyond Python: the AVR compiler and emulator, a virtual screen with OpenGL,
 # a browser for the reports and a PDF reader for the printed board.
@@ -9,18 +10,21 @@ DEBIAN_PACKAGES := gcc pkg-config git gcc-avr avr-libc binutils-avr arduino-core
 
 .PHONY: install demo test lint system-packages benchmark
 
-install: .venv/.installed
+install: .venv/.compiled
 
 .venv/.installed: pyproject.toml
-	@echo "Installing into .venv; the first time takes a few minutes."
+	@echo "Installing into .venv; the first time takes a minute or two."
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
-	@echo "Compiling the solver once, so that no subject has to wait for it."
-	$(BIN)/python -c "from reconstruction.solvers.registry import load; load('joint')"
+	$(PIP_INSTALL) .
 	touch $@
 
 .venv/.installed-test: .venv/.installed
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(PIP_INSTALL) ".[test]"
+	touch $@
+
+.venv/.compiled: .venv/.installed
+	@echo "Compiling the solver once, so that no subject has to wait for it."
+	$(BIN)/python -c "from reconstruction.solvers.registry import load; load('joint')"
 	touch $@
 
 demo: install
@@ -34,8 +38,10 @@ lint: .venv/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test: system-packages lint
-	$(BIN)/pytest -n 3 --dist loadscope tests hil_tests
+# Four workers keep two cores busy, because the bench mostly waits.
+test:
+	@$(MAKE) --no-print-directory -j 2 system-packages install lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder hil_tests tests
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(DATA)

@@ -36,7 +36,7 @@ def solve(
     """Find depth, normals and albedo.
 
     `distance` (mm) is a starting guess, and fixes the scale only where the lights cannot reveal it.
-    `gray` averages the colour channels. `refine_intensities` also estimates the LEDs' intensities.
+    `gray` mixes the colour channels first. `refine_intensities` also estimates the LEDs' intensities.
     `estimator` is the robust loss of `arls`.
     """
     from reconstruction.solvers import subject

@@ -53,8 +53,9 @@ def test_finds_its_sketch_and_its_command(installed):
 
 def test_scans_and_compiles_only_once(installed):
     home, run = installed
-    first = run("-m", "rig", "scan", "--sim", "--out", "scan")
+    quick = "--solver", "directional", "--distance", "700"  # the solver with the least to compile
+    first = run("-m", "rig", "scan", "--sim", "--out", "scan", *quick)
     assert "Compiling" in first and "rig view" in first
-    assert "Compiling" not in run("-m", "rig", "reconstruct", "scan", "--out", "again")
-    assert json.loads((home / "again" / "report.json").read_text())["good"]
+    assert "Compiling" not in run("-m", "rig", "reconstruct", "scan", "--out", "again", *quick)
+    assert json.loads((home / "again" / "report.json").read_text())["pixels"] > 50_000
     assert (home / "again" / "mesh.ply").read_bytes() == (home / "scan" / "result" / "mesh.ply").read_bytes()

@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+# Idle library threads spin, and so slow the other test workers.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
+SELECTED := not slow
 
 # What the tests need beyond Python: the AVR compiler and emulator, a virtual screen with OpenGL,
 # a browser for the reports and a PDF reader for the printed board.
@@ -8,7 +11,7 @@ DEBIAN_PACKAGES := gcc pkg-config git gcc-avr avr-libc binutils-avr arduino-core
 	simavr libsimavr-dev libelf-dev xvfb xauth xdotool libgl1 libegl1 libgl1-mesa-dri libgomp1 libusb-1.0-0 \
 	chromium poppler-utils
 
-.PHONY: install demo test lint system-packages benchmark
+.PHONY: install demo test test-all lint system-packages benchmark
 
 install: .venv/.compiled
 
@@ -41,7 +44,10 @@ lint: .venv/.installed-test
 # Four workers keep two cores busy, because the bench mostly waits.
 test:
 	@$(MAKE) --no-print-directory -j 2 system-packages install lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder hil_tests tests
+	$(ONE_THREAD) $(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder -m "$(SELECTED)" hil_tests tests
+
+test-all: SELECTED :=
+test-all: test
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(DATA)

@@ -1,9 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 DATA_VARIABLE = "PHOTOMETRIC_DATA"
+
+# Numba keeps many objects alive, which makes every full collection slow.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ def data_sets(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_built_in_scenes_and_a_folder_of_data_sets(data_sets, capsys):
     arguments = [
         str(data_sets),

@@ -76,6 +76,7 @@ def test_isotropic_leds_with_another_board_and_a_mirror_ball():
     assert not outcome.result.calibration.leds.mu.any()
 
 
+@pytest.mark.slow
 def test_grey_eight_bit_pictures_with_vignetting_and_no_dark_frames(small_shoot):
     rows, columns = np.indices(small_shoot.boards[0].shape)
     vignetting = 1 - 0.25 * (np.hypot(columns - 217, rows - 143)[..., None] / 260) ** 2

@@ -149,11 +149,13 @@ def test_no_fault_is_found_in_good_reference_scans(data, name, factor):
     assert diagnose(stack, solution).warnings == (*stack.warnings, *solution.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_named_on_path_traced_skin(data, name):
     assert_named(binned(load_stack(data / "glossy"), 3), *FAULTS[name])
 
 
+@pytest.mark.slow
 def test_the_real_ring_with_wrong_intensities(data):
     stack = binned(load_stack(data / "blade"), 4)
     assert "--refine-intensities" in diagnose(stack, solve(stack)).warnings[0]

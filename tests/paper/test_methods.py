@@ -155,6 +155,7 @@ def test_the_same_input_gives_the_same_output(tiny, solver):
     np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 def test_arls_on_a_real_face(data):
     stack = halve(halve(load_stack(data / "face")))
     assert 620 < solve(stack, solver="arls").distance < 780

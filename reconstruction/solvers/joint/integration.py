@@ -23,6 +23,7 @@ F = np.float32
 LEAST_VARIANCE, BEND_VARIANCE, GRAZING_VARIANCE, CONTOUR_VARIANCE = F(1e-5), F(1), F(0.01), F(0.1)
 # Variance per squared miss. A surface turns away before it hides another, so jumps run with the slope.
 WITH_SLOPE, AGAINST_SLOPE = F(30), F(1)
+MOST_VARIANCE = F(150**2)  # even a cut keeps a poorly lit scrap from drifting off
 TETHER = 0.25  # precision in log depth that holds a part which nothing else places
 LONGEST_STEP = 0.15  # log depth
 
@@ -72,6 +73,7 @@ def _weigh_edges(
                 variance = LEAST_VARIANCE + credence * doubt + CONTOUR_VARIANCE * contour * steep
                 jump = visible[i] * max(abs(gap) - slack / (F(1) + contour), F(0))
                 variance += jump * jump * (WITH_SLOPE if gap * (p + q) > 0 else AGAINST_SLOPE)
+                variance = min(variance, MOST_VARIANCE)
                 joined = p_in[i] & q_in[i]
                 miss[i], precision[i] = gap if joined else F(0), F(1) / variance if joined else F(0)
 

@@ -86,7 +86,14 @@ def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_
         np.empty(stack.images.shape[1:], np.float32),
     )
     mixing = np.ascontiguousarray(factors / factors.mean(), np.float32), shares.astype(np.float32)
-    grids = descent.trust, descent.blocks[GLOSSY], estimate.scaled_normals, normals, albedo
+    # Gloss that the model only half believes would take true colour with it.
+    grids = (
+        descent.trust,
+        descent.blocks[GLOSSY] * np.float32(descent.model.credence),
+        estimate.scaled_normals,
+        normals,
+        albedo,
+    )
     in_bands(_split, *level.rows, stack.images, *mixing, *grids, size=level.band_rows)
     albedo *= albedo_unit
     depth = np.where(

@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling every installed file to bytecode takes long; compiling a used one at each start takes longer.
+unexport PYTHONDONTWRITEBYTECODE
 PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # Idle library threads spin, and so slow the other test workers.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
@@ -28,6 +30,8 @@ install: .venv/.compiled
 .venv/.compiled: .venv/.installed
 	@echo "Compiling the solver once, so that no subject has to wait for it."
 	$(BIN)/python -c "from reconstruction.solvers.registry import load; load('joint')"
+	$(BIN)/python -c "import rig.cli.main, rig.cli.results, rig.capture.session, rig.calibrate.runs, rich.progress, trimesh"
+	$(BIN)/python -m compileall -q rig reconstruction
 	touch $@
 
 demo: install

@@ -35,7 +35,7 @@ def measure(folder: Path, solver: str) -> list[str]:
     import numpy as np
 
     from reconstruction.files.result import read_surface
-    from reconstruction.files.stacks import load_stack
+    from reconstruction.loading.stacks import load_stack
     from reconstruction.scoring import score
     from reconstruction.solvers import solve
 

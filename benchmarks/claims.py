@@ -49,13 +49,13 @@ def as_printed(solver: str, stack: "Stack", start: float) -> tuple["Surface", tu
     import numpy as np
 
     from reconstruction.solvers.paper import alternating, arls, estimators, iteration
-    from reconstruction.solvers.paper.distance import flat_start
-    from reconstruction.solvers.paper.pixels import Pixels
+    from reconstruction.solvers.paper.image_model import Pixels
+    from reconstruction.solvers.paper.scale import flat_start
 
     pixels = Pixels(stack)
     z = flat_start(pixels.count, start)
     method: iteration.Method = alternating.Alternating(pixels, find_scale=True)
-    state: iteration.State = (z,)
+    state: iteration.Iterate = (z,)
     if solver == "arls":
         method = arls.Arls(pixels, estimators.ESTIMATORS["least-squares"], width=1.0)
         state = z, pixels.fit_albedo(z, pixels.usable), np.zeros(pixels.intensities.shape)

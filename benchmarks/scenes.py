@@ -32,7 +32,7 @@ def photograph(name: str, width: int, folder: Path) -> Path:
     """Write a built-in scene as RAW files, to take the path of a real scan, automatic mask and all."""
     import numpy as np
 
-    from reconstruction.files.calibration import write_calibration
+    from reconstruction.files.calibration_json import write_calibration
     from reconstruction.files.result import write_surface
 
     scene = studio(name, width)
@@ -67,7 +67,7 @@ def find_data_sets(folder: Path) -> dict[str, Path]:
 
 
 def _objections(folders: list[Path]) -> list[str | None]:
-    from reconstruction.files.sources import open_source
+    from reconstruction.loading.sources import open_source
 
     def objection(folder: Path) -> str | None:
         try:

@@ -88,14 +88,14 @@ def time_solver(folder: Path, pixels: int, repeats: int) -> tuple[Usage, float]:
     import cv2
     import numpy as np
 
-    from reconstruction.files.stacks import load_stack
+    from reconstruction.loading.stacks import load_stack
     from reconstruction.model import scale_intrinsics
-    from reconstruction.solvers import solve, subject
+    from reconstruction.solvers import cropping, solve
 
     stack = load_stack(folder)
     factor = np.sqrt(pixels / np.count_nonzero(stack.mask))
     if abs(factor - 1) > 0.01:
-        stack = subject.crop(stack, subject.window(stack), gray=False)
+        stack = cropping.crop(stack, cropping.window(stack), gray=False)
 
         def resized(grid: np.ndarray) -> np.ndarray:
             return cv2.resize(grid.astype(np.float32), None, fx=factor, fy=factor)

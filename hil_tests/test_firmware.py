@@ -6,7 +6,7 @@ import pytest
 
 from hil_tests.bench.mcu import EmulatedBoard
 from rig.devices.sequencer.lines import LineReader, encode
-from rig.simulation.board import BoardTwin
+from rig.simulation.arduino import ArduinoTwin
 from rig.simulation.faults import Faults
 from rig.simulation.lamps import Lamps
 from rig.simulation.timeline import Timeline
@@ -21,7 +21,7 @@ class Probe:
             self.timeline = self.board = EmulatedBoard(build, self.lamps)
         else:
             self.timeline = Timeline()
-            self.board = BoardTwin(self.timeline, self.lamps)
+            self.board = ArduinoTwin(self.timeline, self.lamps)
         self.wait = self.timeline.sleep
         self._reader, self._replies = LineReader(), []
         self.board.transmit = lambda data: self._replies.extend(self._reader.feed(data))

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from reconstruction.files.calibration import write_calibration
+from reconstruction.files.calibration_json import write_calibration
 from rig.devices.connections import system_connections
 from rig.simulation.faults import Faults
 from tests.capture.testbed import TINY_SENSOR, Testbed, exposure_section, studio_for

@@ -11,9 +11,9 @@ from reconstruction.errors import ScannerError
 
 if TYPE_CHECKING:
     from reconstruction.diagnosis import diagnose
-    from reconstruction.files.exports import export
+    from reconstruction.exporting import export
     from reconstruction.files.result import read_surface
-    from reconstruction.files.stacks import load_stack
+    from reconstruction.loading.stacks import load_stack
     from reconstruction.model import Leds, Solution, Stack, Surface
     from reconstruction.solvers import solve
 
@@ -32,8 +32,8 @@ __all__ = [
 
 _HOMES = {
     "diagnose": "diagnosis",
-    "export": "files.exports",
-    "load_stack": "files.stacks",
+    "export": "exporting",
+    "load_stack": "loading.stacks",
     "read_surface": "files.result",
     "solve": "solvers",
 }

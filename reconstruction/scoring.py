@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.model import Floats, Surface
+from reconstruction.model import Surface
+from reconstruction.model.algebra import angle_between
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,6 @@ class Score:
     shape_mm: float  # median depth error after one scale factor
     shape_mean_mm: float
     normals_deg: float  # mean
-
-
-def angle_between(a: Floats, b: Floats) -> Floats:
-    """Degrees between vectors (..., 3) of any length."""
-    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))
 
 
 def score(surface: Surface, truth: Surface) -> Score:

@@ -1,6 +1,5 @@
 """The photographs of one pose, and what can be wrong with them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import cv2
@@ -87,15 +86,3 @@ def sample(image: Floats, pixels: Floats) -> Floats:
 def inside(pixels: Floats, shape: tuple[int, ...], margin: float = 0) -> NDArray[np.bool_]:
     """Which pixels (..., 2) lie at least `margin` within an (H, W) image."""
     return ((pixels >= margin) & (pixels <= np.array(shape[1::-1]) - 1 - margin)).all(axis=-1)
-
-
-def listed(names: Iterable[object]) -> str:
-    """Such as "1, 2 and 5"."""
-    *first, last = (str(name) for name in names)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def name_leds(indices: Iterable[int | np.integer]) -> str:
-    """Such as "LED 3" or "LEDs 1, 2 and 5", from indices that start at 0."""
-    numbers = [int(index) + 1 for index in indices]
-    return f"LED{'s' * (len(numbers) > 1)} {listed(numbers)}"

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from reconstruction.errors import SolveError
 from reconstruction.model import Floats, Ints
+from reconstruction.model.algebra import robust_deviation
 
 CAUCHY_SCALE = 3.0  # standard deviations
-MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +61,6 @@ def single_threaded() -> Iterator[None]:
     """On matrices this small, BLAS's threads only wait for each other, which can double the time."""
     with threadpool_limits(1, user_api="blas"):
         yield
-
-
-def robust_deviation(residuals: Floats) -> float:
-    """The standard deviation of the Gaussian bulk of residuals about zero."""
-    return MAD_TO_DEVIATION * float(np.median(np.abs(residuals)))
 
 
 def common_noise(floor: float) -> Callable[[Floats], Floats]:

@@ -11,13 +11,14 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from reconstruction.calibration.board.view import BoardView
-from reconstruction.calibration.burst import listed
-from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit, robust_deviation
-from reconstruction.calibration.lens import distort, nominal_camera, unit
-from reconstruction.calibration.targets import Board
+from reconstruction.calibration.board.board_view import BoardView
+from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Camera, Floats
+from reconstruction.model.algebra import robust_deviation, unit
+from reconstruction.model.lens import distort, nominal_camera
+from reconstruction.model.targets import Board
+from reconstruction.wording import listed
 
 FEWEST_POSES = 3
 LEAST_TILT_RANGE = 10.0  # degrees between the two boards that differ most

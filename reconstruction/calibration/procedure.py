@@ -9,10 +9,10 @@ from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.ball_stage import Agreement, BallEvidence, compare_targets, study_balls
 from reconstruction.calibration.lights.board_stage import check_half_angle, fit_to_boards, usable_frames
+from reconstruction.calibration.lights.pooling import common_exposure
 from reconstruction.calibration.lights.refinement import LightFit, Uncertainty, refine
-from reconstruction.calibration.lights.samples import common_exposure
+from reconstruction.calibration.limits import judge_camera, judge_leds, with_camera_error
 from reconstruction.calibration.survey import Dropped, Survey
-from reconstruction.calibration.verdict import judge_camera, judge_leds, with_camera_error
 from reconstruction.errors import SolveError
 from reconstruction.model import Calibration
 from reconstruction.progress import Progress, silent

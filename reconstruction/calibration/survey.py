@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reconstruction.calibration.ball.view import BallView, measure_ball
-from reconstruction.calibration.board.view import BoardView, measure_board
+from reconstruction.calibration.ball.ball_view import BallView, measure_ball
+from reconstruction.calibration.board.board_view import BoardView, measure_board
 from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, preview
 from reconstruction.calibration.intrinsics import FEWEST_POSES, CameraFit, calibrate_camera
-from reconstruction.calibration.lens import nominal_camera
-from reconstruction.calibration.targets import Targets
 from reconstruction.errors import ScannerError, SolveError
+from reconstruction.model.lens import nominal_camera
+from reconstruction.model.targets import Targets
 
 STRAY_POSE = 4.0  # times the corner error of a typical pose
 HARMLESS_CORNER_ERROR = 0.15  # pixels

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from reconstruction.model import Bools, Floats
+from reconstruction.model.algebra import robust_deviation
 
 _BORDER = 0.04  # part of the shorter side
 _MIN_TOLERANCE = 0.2  # natural logarithm of a brightness ratio
@@ -37,7 +38,7 @@ def fit_background(brightness: Floats, dim: Bools, floor: float) -> Background |
     agreeing = border & dim
     for step in range(16):
         residuals = values - model
-        tolerance = max(_MIN_TOLERANCE, 3 * 1.48 * float(np.median(np.abs(residuals[agreeing]))))
+        tolerance = max(_MIN_TOLERANCE, 3 * robust_deviation(residuals[agreeing]))
         agreeing = reached & dim & (np.abs(residuals) <= tolerance)
         model = _fit(terms, values, agreeing)
         if step >= 3:

@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from reconstruction.correction.background import fit_background
-from reconstruction.correction.grids import bin_pixels
 from reconstruction.model import Bools, Floats
+from reconstruction.model.algebra import robust_deviation
+from reconstruction.model.grids import bin_pixels
 
 # Parts of the subject's peak brightness.
 _SURELY_SUBJECT = 0.25
@@ -27,12 +28,12 @@ _REMEDY = "Check the mask in report.html; if it is wrong, use a black backdrop f
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class FoundMask:
     mask: Bools  # (H, W), empty if nothing stands out
     warnings: tuple[str, ...] = ()
 
 
-def find_subject(images: Floats, *, ambient_removed: bool = True) -> Subject:
+def find_subject(images: Floats, *, ambient_removed: bool = True) -> FoundMask:
     """Separate the subject from a black, noisy or faintly lit background in images (m, H, W, C)."""
     brightness = _led_light(images, ambient_removed)
     smooth = _blurred(brightness, _SMOOTHING)
@@ -42,7 +43,7 @@ def find_subject(images: Floats, *, ambient_removed: bool = True) -> Subject:
     # Smoothing leaves 0.28 of the noise, so this is five standard deviations.
     floor = 1.4 * _noise(brightness, smooth, _SURELY_SUBJECT * peak) + _BLACK * max(peak, 0)
     if floor <= 0 or smooth.max() < 3 * floor:
-        return Subject(np.zeros(smooth.shape, bool))
+        return FoundMask(np.zeros(smooth.shape, bool))
 
     def brighter_than(level: Floats, spread: float) -> Bools:
         ceiling = np.minimum(level * spread + _GLARE * _blurred(small, 2), _SURELY_SUBJECT * peak) + floor
@@ -54,14 +55,14 @@ def find_subject(images: Floats, *, ambient_removed: bool = True) -> Subject:
     if background := fit_background(small, dim, floor):
         mask = brighter_than(background.level, background.spread)
         if np.quantile(background.level * background.spread, 0.9) <= _BRIGHT_BACKGROUND * peak:
-            return Subject(mask)
+            return FoundMask(mask)
         # In a close-up, the dim surround is more of the subject, and the outline is no edge of depth.
         no_edge = _MERE_CONTOUR if background.spread < _NO_BACKDROP else _SAME_SHADING
         if _shading_step(images, ~mask, mask) > no_edge:
             warning = "The background is brightly lit, so the automatic mask is doubtful."
-            return Subject(mask, (f"{warning} {_REMEDY}",))
+            return FoundMask(mask, (f"{warning} {_REMEDY}",))
     warning = "No dark background was found, so all that is lit counts as subject."
-    return Subject(brighter_than(np.zeros_like(small), 1), (f"{warning} {_REMEDY}",))
+    return FoundMask(brighter_than(np.zeros_like(small), 1), (f"{warning} {_REMEDY}",))
 
 
 def _grey(pixels: Floats) -> Floats:
@@ -84,7 +85,7 @@ def _noise(brightness: Floats, smooth: Floats, below: float) -> float:
     """The standard deviation of the dim pixels about their neighbours."""
     detail = np.abs(brightness[::3, ::3] - smooth[::3, ::3])
     dim = smooth[::3, ::3] < below
-    return 1.48 / 0.87 * float(np.median(detail[dim] if dim.mean() > 0.02 else detail))
+    return robust_deviation(detail[dim] if dim.mean() > 0.02 else detail) / 0.87
 
 
 def _enlarged(small: Floats, like: Floats) -> Floats:

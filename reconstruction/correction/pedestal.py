@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reconstruction.correction.grids import bin_pixels
 from reconstruction.model import Bools, Floats
+from reconstruction.model.grids import bin_pixels
 
 _BLOCK = 6  # pixels each way that are averaged, to see under the noise
 _STEADY = 0.15  # how far the level may vary between frames, and across the background

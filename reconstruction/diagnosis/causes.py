@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from reconstruction.diagnosis.findings import Finding, listing
+from reconstruction.diagnosis.findings import Finding
 from reconstruction.diagnosis.samples import (
     Samples,
     brightest_channel,
     channel_intensities,
-    sample,
     spread_over,
+    take_samples,
 )
 from reconstruction.diagnosis.sentences import describe, describe_tone
 from reconstruction.diagnosis.suspects import Change, Suspect, line_up
 from reconstruction.model import Solution, Stack, Surface
+from reconstruction.wording import listed
 
 _VALUES = 8000  # patches times LEDs
 _FEWEST_PATCHES = 60
@@ -26,7 +27,7 @@ _TOO_CLOSE_TO_CALL = 1.025
 def overdetermined_samples(stack: Stack, surface: Surface) -> Samples | None:
     """Patches lit by more LEDs than their albedo and normal need, or None if too few are."""
     where = spread_over(surface.mask, max(_VALUES // len(stack.leds), 300))
-    samples = sample(stack, surface, brightest_channel(stack), *where)
+    samples = take_samples(stack, surface, brightest_channel(stack), *where)
     samples = samples[samples.lit.sum(axis=1) > 3]
     return samples if len(samples) >= _FEWEST_PATCHES else None
 
@@ -51,7 +52,7 @@ def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Finding | 
     ]
     if not rivals:
         return best
-    also = listing((rival.reason for rival in rivals[:2]), "or").replace(" since calibration", "")
+    also = listed((rival.reason for rival in rivals[:2]), "or").replace(" since calibration", "")
     return Finding(best.reason, f"Almost as likely: {also}. {best.advice}", best.leds)
 
 

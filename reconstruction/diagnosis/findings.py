@@ -26,14 +26,3 @@ def new_warnings(findings: Iterable[Finding], known: tuple[str, ...]) -> tuple[s
         for finding in findings
         if not (finding.heading and any(warning.startswith(finding.heading) for warning in known))
     )
-
-
-def listing(words: Iterable[object], conjunction: str = "and") -> str:
-    *most, last = map(str, words)
-    return f"{', '.join(most)} {conjunction} {last}" if most else last
-
-
-def name_leds(leds: Iterable[int]) -> str:
-    """'LED 3' or 'LEDs 1, 2 and 5' for indices from 0."""
-    numbers = [led + 1 for led in leds]
-    return f"LED{'s' * (len(numbers) > 1)} {listing(numbers)}"

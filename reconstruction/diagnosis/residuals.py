@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, sample
+from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, take_samples
 from reconstruction.model import Floats, Ints, Solution, Stack
 
 
@@ -12,7 +12,7 @@ def matte_residuals(stack: Stack, solution: Solution, rows: Ints, columns: Ints)
     NaN where a value is clipped or in shadow, or the only one of its pixel that is not.
     """
     channel = brightest_channel(stack)
-    samples = sample(stack, solution.surface, channel, rows, columns)
+    samples = take_samples(stack, solution.surface, channel, rows, columns)
     points = samples.rays * samples.depth[:, None]
     leds = solution.leds
     lights = np.stack([leds.light_vectors(led, points) for led in range(len(leds))], axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
+from reconstruction.model.algebra import solve_symmetric, unit
 
 # Parameters are departures from the calibration and from the solver's depth. First those of the scene:
 DEPTH = list(range(7))  # log depth: a quadratic over the picture, then the height of the solver's relief
@@ -46,7 +47,7 @@ def all_gains(count: int) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class RigFit:
     parameters: Floats  # (p,)
     misfit: float  # typical residual as a part of a patch's brightness
     residuals: Floats  # (n, m)
@@ -81,7 +82,7 @@ class RigModel:
             parameters[DEPTH[-1]] = -1
         return parameters
 
-    def evaluate(self, parameters: Floats, weights: Floats | None = None) -> Fit:
+    def evaluate(self, parameters: Floats, weights: Floats | None = None) -> RigFit:
         """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
         lights = self._lights(parameters)[0]
         values, tone_slope = self._linear_values(parameters)
@@ -89,16 +90,16 @@ class RigModel:
         weights = tone_slope if weights is None else weights
         for _ in range(2):
             weighted = (lights * (weights * tone_slope**2)[..., None]).transpose(0, 2, 1)
-            scaled_normals = _solve(weighted @ lights, weighted @ values[..., None])
+            scaled_normals = solve_symmetric(weighted @ lights, weighted @ values[..., None])
             residuals = (values - (lights @ scaled_normals)[..., 0]) * tone_slope
             size = np.sqrt(residuals**2 + _FLOOR**2)
             loss = (size - _FLOOR).sum(axis=1) / self.redundancy + _FLOOR
             weights = self.samples.lit / (size * loss[:, None])
         prior = self.priors @ parameters**2
         misfit = float(np.exp(np.average(np.log(loss), weights=self.redundancy) + prior))
-        return Fit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
+        return RigFit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
 
-    def refine(self, fit: Fit, free: list[int], iterations: int = 14) -> Fit:
+    def refine(self, fit: RigFit, free: list[int], iterations: int = 14) -> RigFit:
         """Lower the misfit by changing the `free` parameters."""
         for _ in range(iterations):
             step = np.zeros_like(fit.parameters)
@@ -115,7 +116,7 @@ class RigModel:
                 break
         return fit
 
-    def normal_equations(self, fit: Fit, free: list[int]) -> tuple[Floats, Floats]:
+    def normal_equations(self, fit: RigFit, free: list[int]) -> tuple[Floats, Floats]:
         """The Gauss-Newton matrix (f, f) and right-hand side (f,) of the free parameters."""
         lights, shared, per_led = self._derivatives(fit)
         jacobian = np.zeros((*fit.residuals.shape, len(free)))
@@ -129,7 +130,7 @@ class RigModel:
         scale = (root * self._linear_values(fit.parameters)[1])[..., None]
         lights, jacobian = lights * scale, jacobian * scale
         transposed = lights.transpose(0, 2, 1)
-        jacobian -= lights @ _solve(transposed @ lights, transposed @ jacobian)
+        jacobian -= lights @ solve_symmetric(transposed @ lights, transposed @ jacobian)
         jacobian = jacobian.reshape(-1, len(free))
         prior = 2 * self.redundancy.sum() * self.priors[free]
         matrix = jacobian.T @ jacobian + np.diag(prior + _DAMPING * self.redundancy.sum())
@@ -144,8 +145,8 @@ class RigModel:
     def _specular_lobes(self) -> Floats:
         """Highlights (n, m, 2) where the solver's normals put them, in the unit of the values."""
         lights, towards = self._lights(self.start())[:2]
-        normals, to_eye = _unit(self.samples.normals), -_unit(self.samples.rays)
-        cosine = np.maximum(_unit(towards + to_eye[:, None]) @ normals[..., None], 0)
+        normals, to_eye = unit(self.samples.normals), -unit(self.samples.rays)
+        cosine = np.maximum(unit(towards + to_eye[:, None]) @ normals[..., None], 0)
         facing = np.maximum(np.sum(normals * to_eye, axis=1), 0.2)
         strength = np.linalg.norm(lights, axis=2) / (facing * self.samples.brightness)[:, None]
         lobes = (_ROUGHNESS**2 / (1 - cosine**2 * (1 - _ROUGHNESS**2))) ** 2
@@ -160,7 +161,7 @@ class RigModel:
     def _lights(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Light vectors (n, m, 3), directions to the LEDs, their distances, axes and beam cosines."""
         changes = parameters[_SHARED:].reshape(-1, _PER_LED)
-        axes = _unit(self.directions + changes[:, DIRECTION])
+        axes = unit(self.directions + changes[:, DIRECTION])
         towards = self.positions + self.reach * changes[:, POSITION] - self.points(parameters)[:, None]
         distance = np.sqrt(np.einsum("nmi,nmi->nm", towards, towards))
         towards /= distance[..., None]
@@ -168,7 +169,7 @@ class RigModel:
         irradiance = self.intensities * np.exp(changes[:, GAIN[0]]) * cosine**self.mu / distance**2
         return towards * irradiance[..., None], towards, distance, axes, cosine
 
-    def _derivatives(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
+    def _derivatives(self, fit: RigFit) -> tuple[Floats, Floats, Floats]:
         """Light vectors, and the prediction's derivatives (n, m, ...) by shared and per-LED parameters."""
         lights, towards, distance, axes, cosine = self._lights(fit.parameters)
         predicted = lights @ fit.scaled_normals[..., None]
@@ -190,18 +191,3 @@ class RigModel:
             [by_depth, -linear * np.log(linear), by_zoom, by_aim, self.added_light], axis=2
         )
         return lights, shared, np.concatenate([predicted, self.reach * by_position, by_direction], axis=2)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12)
-
-
-def _solve(matrices: Floats, right: Floats) -> Floats:
-    """Many symmetric 3x3 systems, which may be singular. Cofactors are several times faster than LAPACK."""
-    (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(matrices.transpose(1, 2, 0))
-    ridge = 1e-6 * (a + d + f) + 1e-30
-    a, d, f = a + ridge, d + ridge, f + ridge
-    xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
-    yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
-    inverses = np.array([xx, xy, xz, xy, yy, yz, xz, yz, zz]) / (a * xx + b * xy + c * xz)
-    return np.ascontiguousarray(inverses.T).reshape(-1, 3, 3) @ right

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints, Stack, Surface
+from reconstruction.model.camera import pixel_rays
 
 _SHADOW = 0.2  # of a patch's second brightest value; light from nearby surfaces lifts shadows almost this far
 _PATCH = np.mgrid[-1:2, -1:2].reshape(2, -1)
@@ -56,19 +57,19 @@ def channel_intensities(stack: Stack, intensities: Floats, channel: int) -> Floa
     return intensities[:, channel] if stack.images.shape[-1] == 3 else intensities.mean(axis=1)
 
 
-def sample(stack: Stack, surface: Surface, channel: int, rows: Ints, columns: Ints) -> Samples:
+def take_samples(stack: Stack, surface: Surface, channel: int, rows: Ints, columns: Ints) -> Samples:
     """The 3x3 patches around these pixels (n,), at which the surface is known."""
     at = patches(surface.mask, rows, columns)
     values = stack.images[..., channel][:, at[0], at[1]].mean(axis=2, dtype=float).T
     usable = stack.usable[:, at[0], at[1]].all(axis=2).T
     ranked = np.sort(values * usable, axis=1)
     lit = usable & (values > np.maximum(_SHADOW * ranked[:, -2:-1], 0))
-    brightness, K = np.maximum(ranked[:, -1], 1e-12), surface.K
+    brightness = np.maximum(ranked[:, -1], 1e-12)
     return Samples(
         values=np.where(lit, values, 0) / brightness[:, None],
         brightness=brightness,
         lit=lit,
-        rays=np.c_[(columns - K[0, 2]) / K[0, 0], (rows - K[1, 2]) / K[1, 1], np.ones(len(rows))],
+        rays=pixel_rays(surface.K, columns, rows),
         depth=surface.depth[rows, columns].astype(float),
         normals=surface.normals[at].mean(axis=1, dtype=float),
     )

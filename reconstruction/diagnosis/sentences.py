@@ -3,9 +3,11 @@
 import numpy as np
 
 from reconstruction.diagnosis import rig_fit
-from reconstruction.diagnosis.findings import Finding, listing, name_leds
+from reconstruction.diagnosis.findings import Finding
 from reconstruction.diagnosis.suspects import Change, Suspect
 from reconstruction.model import Floats
+from reconstruction.model.algebra import angle_between
+from reconstruction.wording import listed, name_leds
 
 # Smaller changes than these are within what calibration, gloss and interreflection account for.
 _LEAST_GAIN = 0.07
@@ -35,7 +37,9 @@ def describe(suspect: Suspect) -> Finding | None:
             return _move(led, place, suspect.model.reach * parameters[rig_fit.of_led(led, rig_fit.POSITION)])
         case Change.DIRECTION:
             axis = suspect.model.directions[led]
-            return _turn(led, _degrees(axis, axis + parameters[rig_fit.of_led(led, rig_fit.DIRECTION)]))
+            return _turn(
+                led, float(angle_between(axis, axis + parameters[rig_fit.of_led(led, rig_fit.DIRECTION)]))
+            )
         case Change.ZOOM:
             return _zoom(np.expm1(parameters[rig_fit.ZOOM[0]]))
         case Change.STRAY_LIGHT:
@@ -75,7 +79,7 @@ def _move(led: int, place: Floats, move: Floats) -> Finding | None:
     distance, millimetres = np.linalg.norm(place), np.linalg.norm(move)
     if millimetres < _LEAST_MOVE * distance:
         return None
-    if millimetres > _LONGEST_MOVE and _degrees(place, place + move) < _LEAST_TURN:
+    if millimetres > _LONGEST_MOVE and angle_between(place, place + move) < _LEAST_TURN:
         # The fit has slid a distant light along its line of sight, which only changes its brightness.
         return _brightness(led, (distance / np.linalg.norm(place + move)) ** 2 - 1)
     reason = f"LED {led + 1} seems to have moved by about {millimetres:.0f} mm since calibration"
@@ -98,10 +102,6 @@ def _aim(degrees: float) -> Finding | None:
     reason = f"the camera seems to have been knocked by about {degrees:.0f}° since calibration"
     advice = f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}"
     return Finding(reason, advice) if degrees >= _LEAST_AIM else None
-
-
-def _degrees(a: Floats, b: Floats) -> float:
-    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)))
 
 
 def _order(order: list[int]) -> Finding:
@@ -132,7 +132,7 @@ def _intensities(log_gains: Floats) -> Finding | None:
     worst = np.abs(np.log1p(changes)).argmax()
     return Finding(
         f"the LEDs' intensities seem to differ from the calibration's, LED {worst + 1}'s most",
-        f"Against the others, {listing(f'LED {led + 1} gives {changes[led]:+.0%}' for led in off)}. "
+        f"Against the others, {listed(f'LED {led + 1} gives {changes[led]:+.0%}' for led in off)}. "
         f"Reconstruct with --refine-intensities, or {_RECALIBRATE}",
         tuple(off),
     )

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reconstruction.diagnosis.findings import Finding, name_leds, new_warnings
+from reconstruction.diagnosis.findings import Finding, new_warnings
 from reconstruction.diagnosis.samples import brightest_channel, channel_intensities, patches, spread_over
 from reconstruction.model import Bools, Floats, Leds, Stack
+from reconstruction.model.camera import middle_ray
+from reconstruction.wording import name_leds
 
 _DEAD = 0.04  # of the brightness of the other frames
 _NEGATIVE = 0.1  # of the same
@@ -35,7 +37,7 @@ def stack_findings(stack: Stack, distance: float | None = None) -> list[Finding]
     pixels = stack.images[..., channel][:, at[0], at[1]].astype(float)  # (m, n, 9)
     values = pixels.mean(axis=2)
     intensities = channel_intensities(stack, stack.leds.intensities, channel)
-    ray = np.linalg.solve(stack.K, [columns.mean(), rows.mean(), 1])
+    ray = middle_ray(stack.K, stack.mask)
     distances = _WORKING_DISTANCES if distance is None else np.array([distance])
     return [
         # Each of these faults brings on the symptoms of the later ones.

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from reconstruction.diagnosis import rig_fit
-from reconstruction.diagnosis.rig_fit import Fit, RigModel
+from reconstruction.diagnosis.rig_fit import RigFit, RigModel
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
 
@@ -34,7 +34,7 @@ class Change(Enum):
 class Suspect:
     change: Change
     model: RigModel
-    fit: Fit
+    fit: RigFit
     led: int = -1
 
 
@@ -45,7 +45,7 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
     always = _SCENE if trust_intensities else _SCENE + gains
     few = samples[:: samples.values.size // _SCREENING_VALUES + 1]
 
-    def fitted(order: Ints) -> tuple[RigModel, Fit]:
+    def fitted(order: Ints) -> tuple[RigModel, RigFit]:
         model = RigModel(samples, leds, intensities, order)
         start = _best_start(RigModel(few, leds, intensities, order))[1]
         return model, model.refine(model.evaluate(model.start(distance=start)), always)
@@ -78,7 +78,7 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
     return [suspect for suspect in suspects if suspect.fit.parameters[rig_fit.STRAY[0]] >= 0]
 
 
-def _predicted_falls(model: RigModel, fit: Fit, always: list[int], choices: list[list[int]]) -> Floats:
+def _predicted_falls(model: RigModel, fit: RigFit, always: list[int], choices: list[list[int]]) -> Floats:
     """For each choice of extra parameters, how far one Gauss-Newton step would lower the log misfit."""
     every = sorted({*always, *(index for choice in choices for index in choice)})
     matrix, right = model.normal_equations(fit, every)

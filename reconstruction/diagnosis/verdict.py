@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.diagnosis.causes import find_cause, overdetermined_samples
-from reconstruction.diagnosis.findings import Finding, name_leds, new_warnings
+from reconstruction.diagnosis.findings import Finding, new_warnings
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.samples import spread_over
 from reconstruction.diagnosis.stack_checks import stack_findings
 from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model.camera import middle_ray
+from reconstruction.wording import name_leds
 
 _LARGEST_RESIDUAL = 0.08  # camera JPEGs of real skin reach about 5%
 _LARGEST_LED_RESIDUAL = 0.2
@@ -83,8 +85,7 @@ def _unexplained(residuals: Floats, solver: str) -> Finding | None:
 def _level_with_leds(solution: Solution) -> Finding | None:
     """A solver that has lost the distance tends to end in the plane of the LEDs, where anything fits."""
     surface = solution.surface
-    rows, columns = spread_over(surface.mask, 1000)
-    centre = solution.distance * np.linalg.solve(surface.K, [columns.mean(), rows.mean(), 1])
+    centre = solution.distance * middle_ray(surface.K, surface.mask)
     to_leds = solution.leds.positions - centre
     cosines = -(to_leds @ centre) / (np.linalg.norm(to_leds, axis=1) * np.linalg.norm(centre))
     if np.median(cosines) > np.cos(np.radians(_MOST_GRAZING)):

@@ -6,9 +6,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from reconstruction.calibration.targets import Board
 from reconstruction.errors import InputError
 from reconstruction.files import atomic
+from reconstruction.model.targets import Board
 
 PAPERS = {"a4": (297.0, 210.0), "letter": (279.4, 215.9), "a3": (420.0, 297.0), "tabloid": (431.8, 279.4)}
 MARGIN = 15.0  # mm that stay white around the squares, for the detector and the printer's rollers

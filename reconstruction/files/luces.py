@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.correction.grids import binning_factor
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import checked
+from reconstruction.files.calibration_json import checked
 from reconstruction.files.reading import MAX_LEDS
 from reconstruction.files.text import read_text
 from reconstruction.model import Calibration, Camera, Leds
+from reconstruction.model.grids import binning_factor
 
 PARAMETERS_FILE = "led_params.txt"
 

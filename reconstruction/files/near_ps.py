@@ -6,7 +6,7 @@ import numpy as np
 
 from reconstruction.errors import InputError
 from reconstruction.files import atomic
-from reconstruction.files.calibration import checked
+from reconstruction.files.calibration_json import checked
 from reconstruction.files.matlab import read_matrices
 from reconstruction.files.reading import MAX_LEDS, find_file
 from reconstruction.model import Calibration, Camera, Floats, Leds

@@ -13,7 +13,7 @@ from reconstruction.files.reading import FORMAT_VERSION, check_version, read_byt
 
 MAX_TEXT_BYTES = 16_000_000
 
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -56,7 +56,7 @@ def _plain_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def validate(model: type[Model], content: Any, path: Path, remedy: str) -> Model:
+def validate(model: type[Schema], content: Any, path: Path, remedy: str) -> Schema:
     """Check what was parsed from `path`; a failure names the file, each bad key and its value."""
     try:
         return model.model_validate(content)
@@ -81,7 +81,7 @@ def _describe(problem: Any) -> str:
     return f"{key}{value}: {reason[:1].lower()}{reason[1:]}"
 
 
-def read_json(path: Path, model: type[Model], remedy: str) -> Model:
+def read_json(path: Path, model: type[Schema], remedy: str) -> Schema:
     """One of our JSON files. With no `format_version` it counts as version 1."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """Triangle meshes from depth maps."""
 
 from reconstruction.meshes.decimation import decimate, thinned
-from reconstruction.meshes.mesh import Mesh
 from reconstruction.meshes.solid import printable_solid
 from reconstruction.meshes.triangulation import triangulate
 
-__all__ = ["Mesh", "decimate", "printable_solid", "thinned", "triangulate"]
+__all__ = ["decimate", "printable_solid", "thinned", "triangulate"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reconstruction.meshes.mesh import Mesh
 from reconstruction.model import Surface
+from reconstruction.model.mesh import Mesh
 
 
 def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:

@@ -6,8 +6,9 @@ import numpy as np
 
 from reconstruction.display import Y_UP
 from reconstruction.meshes.decimation import decimate
-from reconstruction.meshes.triangulation import bounding_window, corners, mesh_of_cells
+from reconstruction.meshes.triangulation import corners, mesh_of_cells
 from reconstruction.model import Bools, Floats, Ints, Surface
+from reconstruction.model.grids import bounding_window
 
 
 def printable_solid(surface: Surface, base: float, faces: int | None = None) -> tuple[Floats, Ints]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from reconstruction.meshes.mesh import Mesh
+from reconstruction import display
 from reconstruction.model import Bools, Floats, Ints, Surface
-
-Window = tuple[slice, slice]  # rows, columns
+from reconstruction.model.camera import pixel_rays, ray_coordinates
+from reconstruction.model.grids import Window, bounding_window
+from reconstruction.model.mesh import Mesh
 
 # Slopes are depth steps in widths of a pixel at that depth, so they hold at any distance and resolution.
 STEEPEST_SLOPE = 8.0  # 83° from facing the camera
@@ -26,14 +27,6 @@ def triangulate(surface: Surface) -> Mesh:
     return mesh_of_cells(surface, window, kept)
 
 
-def bounding_window(mask: Bools) -> Window:
-    """The rows and columns that hold a mask (H, W); one pixel if it is empty."""
-    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
-    if not len(rows):
-        return slice(0, 1), slice(0, 1)
-    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-
-
 def corners(grid: np.ndarray) -> tuple[np.ndarray, ...]:
     """Views (h - 1, w - 1) of a grid (h, w) at the four corners of its cells."""
     return grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
@@ -51,14 +44,14 @@ def mesh_of_cells(surface: Surface, window: Window, kept: tuple[Bools, ...]) -> 
     for triangle, cells, part in zip(TRIANGLES, kept, np.split(faces, np.cumsum(counts)), strict=False):
         for place, corner in enumerate(triangle):
             part[:, place] = corners(vertex)[corner][cells]
-    return Mesh.of_pixels(surface, np.flatnonzero(used).astype(np.int32), faces)
+    return _mesh_of_pixels(surface, np.flatnonzero(used).astype(np.int32), faces)
 
 
 def _unbroken_edges(surface: Surface, window: Window) -> tuple[Bools, Bools, Bools, Bools]:
     """Which neighbours lie on one sheet: to the right, below, and along each cell's two diagonals."""
-    fx, fy, cx, cy = (float(surface.K[at]) for at in ((0, 0), (1, 1), (0, 2), (1, 2)))
-    x = (np.arange(window[1].start, window[1].stop, dtype=np.float32) - cx) / fx
-    y = (np.arange(window[0].start, window[0].stop, dtype=np.float32)[:, None] - cy) / fy
+    fx, fy = float(surface.K[0, 0]), float(surface.K[1, 1])
+    down, across = np.ogrid[window]
+    x, y = (coordinate.astype(np.float32) for coordinate in ray_coordinates(surface.K, across, down))
     nx, ny, nz = np.moveaxis(surface.normals[window], -1, 0)
     facing = np.maximum(-(nx * x + ny * y + nz), 1e-3)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -83,3 +76,12 @@ def _unbroken_edges(surface: Surface, window: Window) -> tuple[Bools, Bools, Boo
         unbroken(np.s_[:-1, :-1], np.s_[1:, 1:], slope_y + slope_x, 1, 1),
         unbroken(np.s_[:-1, 1:], np.s_[1:, :-1], slope_y - slope_x, 1, -1),
     )
+
+
+def _mesh_of_pixels(surface: Surface, pixels: Ints, faces: Ints) -> Mesh:
+    """The mesh whose vertices are these pixels (n,) of the flattened grid."""
+    rows, columns = np.divmod(pixels, surface.depth.shape[1])
+    vertices = (pixel_rays(surface.K, columns, rows) * surface.depth.take(pixels)[:, None]).astype(np.float32)
+    albedo = surface.albedo.reshape(surface.depth.size, -1).take(pixels, axis=0)
+    normals = surface.normals.reshape(-1, 3).take(pixels, axis=0).astype(np.float32, copy=False)
+    return Mesh(vertices, faces, normals, display.linear_colours(albedo, display.white_level(albedo)), pixels)

@@ -8,6 +8,7 @@ from reconstruction.model.arrays import Bools, Floats, Ints
 from reconstruction.model.calibration import Calibration, Exposure
 from reconstruction.model.camera import Camera, cos4_falloff, scale_intrinsics, viewing_rays
 from reconstruction.model.leds import Leds
+from reconstruction.model.notices import Notice, Severity
 from reconstruction.model.stack import Photograph, Stack
 from reconstruction.model.surface import Solution, Surface
 
@@ -19,7 +20,9 @@ __all__ = [
     "Floats",
     "Ints",
     "Leds",
+    "Notice",
     "Photograph",
+    "Severity",
     "Solution",
     "Stack",
     "Surface",

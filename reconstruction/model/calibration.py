@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from reconstruction.model.camera import Camera
 from reconstruction.model.leds import Leds
+from reconstruction.wording import shutter_label
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,9 @@ class Exposure:
     def gain(self) -> float:
         """Proportional to the image value of a steadily lit scene."""
         return self.iso * self.shutter_seconds / self.f_number**2
+
+    def __str__(self) -> str:
+        return f"ISO {self.iso:.0f}, {shutter_label(self.shutter_seconds)} s, f/{self.f_number:.2g}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,19 +3,19 @@
 import base64
 
 import cv2
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reconstruction.model import Ints
 
 
-def render_page(template: str, *, package: str = "reconstruction.report", **context: object) -> str:
-    """Fill `templates/<template>` of a package.
+def render_page(template: str, **context: object) -> str:
+    """Fill `templates/<template>`.
 
     A template extends `base.html`, which needs `title`, `good`, `verdict` and `warnings`, and may import
     the macros of `parts.html`. The filter `picture` embeds an image.
     """
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package), PackageLoader("reconstruction.report")]),
+        loader=PackageLoader("reconstruction.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

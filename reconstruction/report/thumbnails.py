@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.meshes.triangulation import bounding_window
 from reconstruction.model import Bools, Ints
+from reconstruction.model.grids import bounding_window, longer_side, widened
 
 _BACKGROUND = (32, 36, 40)
 
@@ -20,10 +20,9 @@ class Crop:
     @classmethod
     def around(cls, mask: Bools, longest_side: int) -> "Crop":
         window = bounding_window(mask)
-        extent = max(side.stop - side.start for side in window)
-        margin = extent // 30 + 1
+        extent = longer_side(window)
         step = -(-extent // longest_side)
-        return cls(*(slice(max(side.start - margin, 0), side.stop + margin, step) for side in window))
+        return cls(*(slice(side.start, side.stop, step) for side in widened(window, extent // 30 + 1)))
 
     def __call__(self, grid: np.ndarray) -> np.ndarray:
         """A view of a grid (H, W, ...)."""

@@ -39,15 +39,15 @@ def solve(
     `gray` mixes the colour channels first. `refine_intensities` also estimates the LEDs' intensities.
     `estimator` is the robust loss of `arls`.
     """
-    from reconstruction.solvers import subject
+    from reconstruction.solvers import cropping
 
     check_request(solver, distance=distance, refine_intensities=refine_intensities, estimator=estimator)
     function = load(solver, progress)
     start = time.perf_counter()
-    window = subject.window(stack)
-    cropped = subject.crop(stack, window, gray=gray)
+    window = cropping.window(stack)
+    cropped = cropping.crop(stack, window, gray=gray)
     solution = function(cropped, Options(distance, refine_intensities, estimator, progress))
-    surface = subject.paste(solution.surface, window, stack)
+    surface = cropping.paste(solution.surface, window, stack)
     return replace(solution, surface=surface, solver=solver, seconds=time.perf_counter() - start)
 
 
@@ -71,6 +71,6 @@ def check_request(
 
 def load(solver: str, progress: Progress = silent) -> Callable[["Stack", Options], "Solution"]:
     """The solver's function, ready to run."""
-    from reconstruction.solvers.loading import import_solver
+    from reconstruction.solvers.compiling import import_solver
 
     return getattr(import_solver(_MODULES[solver], progress), f"solve_{solver.replace('-', '_')}")

@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from reconstruction.calibration.targets import Targets
+from reconstruction.model.targets import Targets
 from rig.calibrate.guide import Answer, Operator
 from rig.calibrate.plan import Placement
 from rig.capture.controller import Rig
 from rig.capture.session import open_rig
 from rig.cli import terminal
 from rig.config import RigConfig, load_config
+from rig.simulation.props import SimulatedOperator
 from rig.simulation.scene import Studio, Subject
-from rig.simulation.targets import SimulatedOperator
 
 _ANSWERS: dict[str, Answer] = {"": "shoot", "s": "skip", "q": "stop"}
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.calibration.lens import rays_through
 from reconstruction.errors import InputError, OutputError
-from reconstruction.files.calibration import read_calibration, read_quality, write_calibration
+from reconstruction.files.calibration_json import read_calibration, read_quality, write_calibration
 from reconstruction.files.frames import find_frames
 from reconstruction.files.near_ps import CAMERA_FILE, LIGHT_FILE, read_near_ps, write_near_ps
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.reading import opened
 from reconstruction.model import Camera
+from reconstruction.model.lens import rays_through
 from rig.calibrate.saving import keep_previous
 
 SIXTEEN_BITS = 65535.0

@@ -7,13 +7,15 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from reconstruction.calibration.ball.view import BallView
-from reconstruction.calibration.board.view import BoardView
-from reconstruction.calibration.burst import PoseError, name_leds
+from reconstruction.calibration.ball.ball_view import BallView
+from reconstruction.calibration.board.board_view import BoardView
+from reconstruction.calibration.burst import PoseError
 from reconstruction.calibration.survey import Dropped, Survey
-from reconstruction.calibration.targets import Targets
 from reconstruction.errors import InputError, OutputError, ScannerError, SolveError
-from reconstruction.files.calibration_poses import StoredPose, read_shoot
+from reconstruction.files.shoot import read_shoot
+from reconstruction.loading.poses import StoredPose
+from reconstruction.model.targets import Targets
+from reconstruction.wording import name_leds
 from rig.calibrate.plan import Placement
 
 REJECTED_FOLDER = "rejected"

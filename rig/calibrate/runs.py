@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reconstruction.calibration.procedure import calibrate
-from reconstruction.calibration.report import summary
 from reconstruction.calibration.survey import Survey
-from reconstruction.calibration.targets import Board, Targets, parse_board_size
 from reconstruction.errors import SolveError
-from reconstruction.files.calibration_poses import read_shoot, write_shoot
+from reconstruction.files.shoot import read_shoot, write_shoot
+from reconstruction.loading.surveys import survey_folder
+from reconstruction.model.targets import Board, Targets, parse_board_size
+from reconstruction.report.calibrated_rig import summary
 from rig.calibrate.guide import guide, shoot_folder
 from rig.calibrate.plan import Placement
 from rig.calibrate.saving import check_destination, save
-from rig.calibrate.stored import survey_folder
 from rig.cli import terminal
 
 

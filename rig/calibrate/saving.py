@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reconstruction.calibration.procedure import Outcome
-from reconstruction.calibration.report import calibration_page
 from reconstruction.errors import OutputError
 from reconstruction.files import atomic
-from reconstruction.files.calibration import write_calibration
+from reconstruction.files.calibration_json import write_calibration
 from reconstruction.files.destination import check_writable
 from reconstruction.files.reading import read_bytes
 from reconstruction.files.text import MAX_TEXT_BYTES
+from reconstruction.report.calibrated_rig import calibration_page
 
 
 @dataclass(frozen=True)

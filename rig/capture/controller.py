@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Self
 
 from reconstruction.errors import InputError, OutputError
-from reconstruction.files.calibration import read_calibration
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.frames import Frames
 from reconstruction.model import Calibration, Exposure
 from reconstruction.progress import Progress, silent
-from rig.capture import exposure as metering
+from rig.capture import metering
 from rig.capture.download import clear_card, download, plan_frames, set_aside
 from rig.capture.folder import (
     MANIFEST_FILE,
@@ -114,7 +114,7 @@ class Rig:
     def expose_automatically(self, progress: Progress = silent) -> Exposure:
         """Set shutter and ISO from test shots, for all later shots."""
         for number in range(1, _TEST_SHOTS + 1):
-            progress(f"Test shot {number} at {metering.describe(self.exposure)}", 0.0)
+            progress(f"Test shot {number} at {self.exposure}", 0.0)
             with tempfile.TemporaryDirectory() as scratch:
                 _, glances = self._shoot(Path(scratch), False, silent)
             brightness = metering.measure(glances[:-1], glances[-1])

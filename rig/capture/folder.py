@@ -7,7 +7,7 @@ from typing import Literal
 
 from reconstruction.errors import OutputError
 from reconstruction.files import atomic
-from reconstruction.files.calibration import CALIBRATION_FILE
+from reconstruction.files.calibration_json import CALIBRATION_FILE
 from reconstruction.files.fields import ExposureEntry
 from reconstruction.files.manifest import (
     MANIFEST_FILE,

@@ -8,7 +8,7 @@ from typing import overload
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files import atomic
-from reconstruction.files.calibration import read_calibration, write_calibration
+from reconstruction.files.calibration_json import read_calibration, write_calibration
 from reconstruction.files.result import write_surface
 from reconstruction.progress import Progress, silent
 from rig.capture.controller import Rig, calibration_in_force

@@ -8,7 +8,9 @@ import typer
 from reconstruction.solvers.options import ESTIMATORS, SOLVERS
 
 Solver = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")]
-Estimator = Annotated[str, typer.Option(metavar="NAME", help=f"For arls: one of {', '.join(ESTIMATORS)}.")]
+EstimatorName = Annotated[
+    str, typer.Option(metavar="NAME", help=f"For arls: one of {', '.join(ESTIMATORS)}.")
+]
 Mask = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A picture that is white on the subject. Found automatically if none."),

@@ -9,7 +9,7 @@ from reconstruction.errors import ScannerError
 from rig.config import RigConfig
 from rig.devices.connections import Connections
 from rig.doctor import computer
-from rig.doctor.devices import DeviceChecks
+from rig.doctor.device_checks import DeviceChecks
 
 
 @dataclass(frozen=True)

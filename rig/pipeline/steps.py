@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.correction.exposure import describe
 from reconstruction.diagnosis import Diagnosis, check_stack, diagnose
+from reconstruction.exporting import export
 from reconstruction.files import atomic, result
 from reconstruction.files.destination import check_writable, staging
-from reconstruction.files.exports import export
-from reconstruction.files.sources import Source, open_source
-from reconstruction.files.stacks import load_source
+from reconstruction.loading.sources import Source, open_source
+from reconstruction.loading.stacks import load_source
 from reconstruction.model import Solution, Stack
 from reconstruction.progress import Progress, silent
 from reconstruction.report import scan_page
@@ -93,14 +92,14 @@ def _settings(source: Source, request: Request) -> dict[str, str]:
     settings = {
         "input": str(source.folder),
         "frames": ", ".join(path.name for path in source.frames.lit),
-        "calibration": str(source.rig.path),
+        "calibration": str(source.stored.path),
         "mask": str(mask) if mask else "automatic",
         "solver": request.solver,
         "estimator": request.estimator if request.solver == "arls" else "",
         "distance": f"{request.distance:g} mm" if request.distance else "not given",
         "gray": "yes" if request.gray else "no",
         "refine intensities": "yes" if request.refine_intensities else "no",
-        "exposure": describe(exposure) if exposure else "",
+        "exposure": str(exposure) if exposure else "",
     }
     settings |= {key: value for key, value in source.settings.items() if key not in settings}
     return {key: value for key, value in settings.items() if value}

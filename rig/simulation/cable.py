@@ -4,7 +4,7 @@ import errno
 import random
 
 from rig.devices.sequencer.ports import READ_SECONDS
-from rig.simulation.board import Board
+from rig.simulation.arduino import Arduino
 from rig.simulation.faults import Faults
 from rig.simulation.timeline import Timeline
 
@@ -12,7 +12,7 @@ _JUNK = (b"AT+GCAP\r", b"~\x00x\xf0~", b"AT\r\n", b"\xff\xfe$", b"$1 OFF*0000\n"
 
 
 class Cable:
-    def __init__(self, timeline: Timeline, board: Board, faults: Faults) -> None:
+    def __init__(self, timeline: Timeline, board: Arduino, faults: Faults) -> None:
         self._timeline = timeline
         self._board = board
         self._faults = faults

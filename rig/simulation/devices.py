@@ -3,7 +3,7 @@
 from rig.capture.controller import Rig
 from rig.config import RigConfig
 from rig.devices.connections import Connections
-from rig.simulation.board import OUTPUTS, BoardTwin
+from rig.simulation.arduino import OUTPUTS, ArduinoTwin
 from rig.simulation.cable import SimulatedPort
 from rig.simulation.camera_link import SimulatedLink
 from rig.simulation.faults import Faults
@@ -17,7 +17,7 @@ def simulated_world(studio: Studio, faults: Faults | None = None) -> World:
     """With more LEDs than an Uno has pins, the twin is simply a larger board."""
     faults = faults or Faults()
     timeline, lamps = Timeline(), Lamps(faults)
-    board = BoardTwin(timeline, lamps, max(OUTPUTS, len(studio.calibration.leds)))
+    board = ArduinoTwin(timeline, lamps, max(OUTPUTS, len(studio.calibration.leds)))
     return World(timeline, board, lamps, studio, faults)
 
 

@@ -1,6 +1,6 @@
 """A board, its LEDs and a camera, wired together. `--sim` and the bench differ only in board and links."""
 
-from rig.simulation.board import Board
+from rig.simulation.arduino import Arduino
 from rig.simulation.body import Body
 from rig.simulation.cable import Cable
 from rig.simulation.faults import Faults
@@ -11,7 +11,7 @@ from rig.simulation.timeline import Timeline
 
 class World:
     def __init__(
-        self, timeline: Timeline, board: Board, lamps: Lamps, studio: Studio, faults: Faults
+        self, timeline: Timeline, board: Arduino, lamps: Lamps, studio: Studio, faults: Faults
     ) -> None:
         self.timeline, self.board, self.lamps, self.faults = timeline, board, lamps, faults
         self.cable = Cable(timeline, board, faults)

@@ -8,13 +8,13 @@ from rig.viewer import protocol
 
 def main(file: str, mode: str, screenshot: str | None = None) -> int:
     try:
-        from rig.viewer.window import Window
+        from rig.viewer.window import Viewer
     except (ImportError, OSError) as error:
         print(" ".join(str(error).split()), flush=True)
         return protocol.NO_LIBRARY
     from rig.viewer.content import load_scene
 
-    window = Window(load_scene(Path(file)), mode)
+    window = Viewer(load_scene(Path(file)), mode)
     if not window.open(f"{Path(file).resolve().parent.name} - rig view", visible=screenshot is None):
         return protocol.NO_WINDOW
     if screenshot is None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import read_calibration
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.manifest import MANIFEST_FILE
 from reconstruction.files.result import REPORT_FILE, read_surface
 from rig.results import find_result

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reconstruction.model import Calibration, Floats, Leds
+from reconstruction.model.camera import pixel_rays
 from rig.viewer.scene import Drawing, Label, Lines, Triangles
 
 _VIEWPOINTS = {
@@ -53,8 +54,8 @@ class RigScene:
     def _camera_parts(self) -> list[Triangles | Lines | Label]:
         """A lens at the origin, and the edges of its view."""
         unit, right, bottom = self.size / 100, self.camera.width - 0.5, self.camera.height - 0.5
-        pixels = np.array([(-0.5, -0.5, 1), (right, -0.5, 1), (right, bottom, 1), (-0.5, bottom, 1)])
-        far = 1.15 * self.size * pixels @ np.linalg.inv(self.camera.K).T
+        corners = pixel_rays(self.camera.K, [-0.5, right, right, -0.5], [-0.5, -0.5, bottom, bottom])
+        far = 1.15 * self.size * corners
         edges = np.concatenate(
             [np.stack([0 * far, far], axis=1), np.stack([far, np.roll(far, 1, axis=0)], axis=1)]
         )

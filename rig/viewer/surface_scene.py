@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from reconstruction import display
-from reconstruction.meshes import Mesh, thinned, triangulate
+from reconstruction.meshes import thinned, triangulate
 from reconstruction.model import Surface
+from reconstruction.model.mesh import Mesh
 from rig.viewer.scene import Drawing, Triangles
 
 _MOST_VERTICES = 1_500_000  # about what a screen can show, and a laptop can turn smoothly

@@ -20,7 +20,7 @@ _LIGHTING = Path(__file__).with_name("lighting.json")
 _UP = np.array([0.0, -1.0, 0.0])
 
 
-class Window:
+class Viewer:
     def __init__(self, scene: Scene, mode: str) -> None:
         self._scene = scene
         self._drawing = scene.drawing(mode)

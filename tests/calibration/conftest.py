@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from reconstruction.calibration.targets import Targets
+from reconstruction.model.targets import Targets
 from tests.calibration.shoots import shoot
 
 

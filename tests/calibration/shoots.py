@@ -8,12 +8,12 @@ import pytest
 
 from reconstruction.calibration.burst import Burst
 from reconstruction.calibration.survey import Survey
-from reconstruction.calibration.targets import Targets
-from reconstruction.scoring import angle_between
+from reconstruction.model.algebra import angle_between
+from reconstruction.model.targets import Targets
 from rig.calibrate.plan import plan_shoot
 from rig.cli.main import main
+from rig.simulation.props import placed
 from rig.simulation.scene import Studio
-from rig.simulation.targets import placed
 
 SENSOR = (864, 576)
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from reconstruction.calibration.ball.ball_view import measure_ball
 from reconstruction.calibration.ball.geometry import Cone, mirror_points
-from reconstruction.calibration.ball.view import measure_ball
 from reconstruction.calibration.burst import PoseError
-from reconstruction.calibration.lens import project, unit
+from reconstruction.model.algebra import unit
+from reconstruction.model.lens import project
+from rig.simulation.props import Ball
 from rig.simulation.scene import Group, Studio
-from rig.simulation.targets import Ball
 from tests.calibration.shoots import SENSOR, burst_of, retouched, shifted
 
 TRUTH = Studio(leds=4, sensor=SENSOR).calibration

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from reconstruction.calibration.board.view import measure_board
+from reconstruction.calibration.board.board_view import measure_board
 from reconstruction.calibration.burst import Burst, PoseError
 from reconstruction.calibration.intrinsics import calibrate_camera
-from reconstruction.calibration.targets import Board
 from reconstruction.model import Photograph
+from reconstruction.model.targets import Board
+from rig.simulation.props import PrintedBoard
 from rig.simulation.scene import Studio
-from rig.simulation.targets import PrintedBoard
 from tests.calibration.shoots import SENSOR, burst_of, retouched, run, shifted
 
 SHEET = PrintedBoard(Board(), np.array([30.0, -20, 680]), Rotation.from_rotvec([0.3, 0.25, 0.1]).as_matrix())

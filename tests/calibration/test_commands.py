@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from reconstruction.calibration.targets import Targets
-from reconstruction.files.calibration import read_calibration, read_quality, write_calibration
-from reconstruction.files.calibration_poses import write_shoot
+from reconstruction.files.calibration_json import read_calibration, read_quality, write_calibration
+from reconstruction.files.shoot import write_shoot
+from reconstruction.model.targets import Targets
 from tests.calibration.shoots import errors, run, store
 
 

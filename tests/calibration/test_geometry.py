@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from reconstruction.calibration.ball.geometry import Cone, mirror_points, reflected_rays, triangulate
+from reconstruction.calibration.ball.geometry import Cone, mirror_points, nearest_point, reflected_rays
 from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit
-from reconstruction.calibration.lens import project, rays_through, unit
 from reconstruction.calibration.lights.closed_form import first_guess, fit_beam
-from reconstruction.calibration.lights.samples import WhiteSamples
+from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.calibration.lights.white_squares import WhiteSquares
-from reconstruction.calibration.targets import beam_exponent, half_intensity_angle
 from reconstruction.model import Camera
+from reconstruction.model.algebra import unit
+from reconstruction.model.lens import project, rays_through
+from reconstruction.model.targets import beam_exponent, half_intensity_angle
 
 CAMERA = Camera(
     900,
@@ -62,7 +63,7 @@ def test_reflected_rays_meet_at_the_led_despite_two_stray_highlights():
     )
     pixels = project(CAMERA, points)
     pixels[[1, 4]] += 9
-    assert_allclose(triangulate(*reflected_rays(CAMERA, pixels, centres, 28.0)), POSITION, atol=0.01)
+    assert_allclose(nearest_point(*reflected_rays(CAMERA, pixels, centres, 28.0)), POSITION, atol=0.01)
 
 
 @pytest.mark.parametrize("mu", [0, 0.3, 1, 7.5])

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from reconstruction.calibration.targets import Board, Targets
 from reconstruction.errors import InputError
-from reconstruction.files.calibration_poses import read_shoot, write_shoot
+from reconstruction.files.shoot import read_shoot, write_shoot
+from reconstruction.model.targets import Board, Targets
 from rig.calibrate.bench import KeyboardOperator
 from rig.calibrate.guide import Stopped, guide, shoot_folder
 from rig.calibrate.plan import plan_shoot

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from reconstruction.calibration.procedure import calibrate
-from reconstruction.calibration.targets import Board, Targets
+from reconstruction.model.targets import Board, Targets
+from rig.simulation.props import PAPER, Ball
 from rig.simulation.scene import rig_leds
-from rig.simulation.targets import PAPER, Ball
 from tests.calibration.shoots import Shoot, assert_within_bounds, errors, retouched, shifted, shoot
 
 

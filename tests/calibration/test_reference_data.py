@@ -8,13 +8,13 @@ import pytest
 
 from reconstruction.calibration.procedure import calibrate
 from reconstruction.calibration.survey import Survey
-from reconstruction.calibration.targets import Board, Targets
-from reconstruction.files.calibration import read_calibration
-from reconstruction.files.calibration_poses import StoredPose, find_poses
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.result import read_surface
+from reconstruction.loading.poses import StoredPose, find_poses
+from reconstruction.loading.surveys import survey_folder
 from reconstruction.model import Calibration, Camera, Leds
+from reconstruction.model.targets import Board, Targets
 from reconstruction.scoring import score
-from rig.calibrate.stored import survey_folder
 from tests.calibration.shoots import assert_within_bounds, retouched, run
 
 

@@ -1,8 +1,8 @@
 """From nothing to millimetres on the simulated rig, through RAW files and the real drivers."""
 
-from reconstruction.files.calibration import read_calibration
-from reconstruction.files.calibration_poses import read_shoot
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.result import read_surface
+from reconstruction.files.shoot import read_shoot
 from reconstruction.scoring import score
 from rig.simulation.scene import Studio
 from tests.calibration.shoots import assert_within_bounds, run

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from reconstruction.files.calibration import write_calibration
+from reconstruction.files.calibration_json import write_calibration
 from rig.devices.camera.link import NOT_CLAIMED
 from rig.doctor.checkup import examine
 from rig.simulation.faults import Faults

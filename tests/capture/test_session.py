@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from reconstruction.errors import InputError, OutputError, ScannerError
-from reconstruction.files.calibration import read_calibration, write_calibration
+from reconstruction.files.calibration_json import read_calibration, write_calibration
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.result import read_surface
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from rig.capture import controller, session
 from rig.capture.folder import is_stored, read_manifest, verified_frames
 from rig.simulation.faults import Faults

@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from reconstruction.comparison import Reference, compare
 from reconstruction.errors import InputError
-from reconstruction.files.exports import export
-from reconstruction.files.references import read_reference
+from reconstruction.exporting import export
 from reconstruction.files.result import write_surface
+from reconstruction.loading.references import read_reference
 from reconstruction.meshes import printable_solid, triangulate
 from tests.meshes.shapes import GRID, hemisphere, hills, plane
 from tests.viewer.running import rig

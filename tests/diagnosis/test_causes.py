@@ -8,7 +8,7 @@ import pytest
 
 from reconstruction.diagnosis import diagnose, rig_fit
 from reconstruction.diagnosis.causes import overdetermined_samples
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Solution
 from reconstruction.solvers import solve
 from rig.simulation.scene import Studio

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from reconstruction.errors import InputError
-from reconstruction.files.exports import export
+from reconstruction.exporting import export
 from reconstruction.files.result import write_surface
 from tests.meshes.shapes import hemisphere
 from tests.viewer.running import rig

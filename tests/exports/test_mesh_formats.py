@@ -10,7 +10,7 @@ from PIL import Image
 from plyfile import PlyData
 
 from reconstruction.errors import InputError, OutputError
-from reconstruction.files.exports import export
+from reconstruction.exporting import export
 from reconstruction.meshes import triangulate
 from tests.meshes.shapes import GRID, enclosed_volume, face_normals, hemisphere, surface_of
 

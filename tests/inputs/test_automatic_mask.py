@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from reconstruction.correction.mask import find_subject
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from tests.inputs import samples
 
 RAYS = samples.rays(np.array([[560, 0, 160], [0, 560, 120], [0, 0, 1.0]]), (320, 240))

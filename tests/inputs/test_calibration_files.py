@@ -5,7 +5,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import read_calibration, read_quality, write_calibration
+from reconstruction.files.calibration_json import read_calibration, read_quality, write_calibration
 from reconstruction.files.luces import read_luces
 from reconstruction.files.near_ps import read_near_ps, write_near_ps
 from tests.inputs import samples

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from reconstruction.errors import InputError, OutputError
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from rig.capture import folder as folders
 from tests.inputs import samples
 

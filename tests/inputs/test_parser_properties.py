@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 from scipy.io import savemat
 
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import read_calibration
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.luces import read_luces
 from reconstruction.files.manifest import read_manifest
 from reconstruction.files.matlab import read_matrices

@@ -6,9 +6,9 @@ import pytest
 from scipy.io import savemat
 
 from reconstruction.errors import InputError
-from reconstruction.files import sources
-from reconstruction.files.calibration import write_calibration
-from reconstruction.files.stacks import load_stack
+from reconstruction.files.calibration_json import write_calibration
+from reconstruction.loading import sources
+from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Calibration, Camera
 from rig.simulation.scene import Studio
 from tests.inputs import samples

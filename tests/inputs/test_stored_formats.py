@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import read_calibration, read_quality
+from reconstruction.files.calibration_json import read_calibration, read_quality
 from reconstruction.files.manifest import read_manifest
 from reconstruction.files.result import read_report, read_surface, write_surface
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Exposure
 from tests.inputs import samples
 

@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from reconstruction.model import Leds, Stack, viewing_rays
-from reconstruction.solvers import pyramid
+from reconstruction.model import Leds, Stack, pyramid, viewing_rays
 from reconstruction.solvers.joint import integration, shading
 from reconstruction.solvers.joint.bounce import gather_bounce
 from reconstruction.solvers.joint.level import Estimate, Level, double, finest_level, halve

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from reconstruction.files.result import read_surface
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from reconstruction.meshes import triangulate
-from reconstruction.scoring import angle_between, score
+from reconstruction.model.algebra import angle_between
+from reconstruction.scoring import score
 from reconstruction.solvers import solve
 
 

@@ -8,7 +8,8 @@ import pytest
 
 from reconstruction.errors import InputError, SolveError
 from reconstruction.model import Leds
-from reconstruction.scoring import angle_between, score
+from reconstruction.model.algebra import angle_between
+from reconstruction.scoring import score
 from reconstruction.solvers import kernels, solve
 from rig.simulation.scene import Group, Hits, Studio, face_mask, rig_leds, shells
 

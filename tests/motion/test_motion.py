@@ -7,7 +7,7 @@ import pytest
 from reconstruction.correction.motion import compensate_motion
 from reconstruction.correction.motion.estimation import estimate_movement
 from reconstruction.correction.motion.movement import sample_points
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Stack, viewing_rays
 from reconstruction.scoring import score
 from reconstruction.solvers import solve

@@ -10,7 +10,7 @@ from reconstruction.model import Stack, viewing_rays
 from reconstruction.solvers.options import ESTIMATORS as NAMES
 from reconstruction.solvers.paper.classical import grey_levels, integrate, scaled_normals, without_extremes
 from reconstruction.solvers.paper.estimators import ESTIMATORS
-from reconstruction.solvers.paper.pixels import Pixels, dot
+from reconstruction.solvers.paper.image_model import Pixels, dot
 from reconstruction.solvers.paper.ratio import ENERGY, Ratios
 from rig.simulation.scene import rig_leds
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from reconstruction.errors import SolveError
-from reconstruction.files.stacks import load_stack
+from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Leds, Stack
+from reconstruction.model.pyramid import halve
 from reconstruction.scoring import score
 from reconstruction.solvers import solve
 from reconstruction.solvers.options import ESTIMATORS, Options
 from reconstruction.solvers.paper.arls import solve_arls
-from reconstruction.solvers.pyramid import halve
 from rig.simulation.scene import Studio, shells
 
 SOLVERS = "arls", "alternating", "ratio-admm", "ratio-fixed-point", "directional"

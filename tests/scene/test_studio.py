@@ -10,7 +10,7 @@ import rawpy
 
 from reconstruction.errors import InputError
 from reconstruction.model import Exposure, Leds, cos4_falloff
-from reconstruction.scoring import angle_between
+from reconstruction.model.algebra import angle_between
 from rig.simulation.scene import Group, Studio, face_mask, rig_leds, shells
 from rig.simulation.scene.relief import Carving, Relief, carving_grid
 from rig.simulation.scene.sensor import BLACK_LEVEL, FULL_WELL, WHITE_LEVEL, binned_camera

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image, ImageGrab
 
 from reconstruction.errors import InputError
-from reconstruction.files.calibration import write_calibration
+from reconstruction.files.calibration_json import write_calibration
 from reconstruction.files.result import write_surface
 from reconstruction.model import Calibration, Camera, Leds
 from rig.viewer import ViewerError, show

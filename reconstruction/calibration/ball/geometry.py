@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.calibration.lens import dot, project, rays_through, tangents, unit
 from reconstruction.model import Camera, Floats
+from reconstruction.model.algebra import dot, tangents, unit
+from reconstruction.model.lens import project, rays_through
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def ray_misses(origins: Floats, directions: Floats, point: Floats) -> Floats:
     return np.linalg.norm(np.cross(point - origins, directions), axis=-1)
 
 
-def triangulate(origins: Floats, directions: Floats) -> Floats:
+def nearest_point(origins: Floats, directions: Floats) -> Floats:
     """The point (3,) nearest to most of n ≥ 2 rays: the pair with the least median miss, then reweighted."""
     across = np.eye(3) - directions[:, :, None] * directions[:, None, :]
 

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import ndimage
 
 from reconstruction.calibration.ball.geometry import Cone
-from reconstruction.calibration.fitting import robust_deviation
 from reconstruction.model import Bools, Camera, Floats
+from reconstruction.model.algebra import robust_deviation
 
 RIVAL = 0.3  # of the brightest spot's light, from which a second spot could as well be the LED
 

@@ -7,9 +7,9 @@ from scipy import ndimage, optimize
 
 from reconstruction.calibration.ball.geometry import Cone
 from reconstruction.calibration.burst import inside, sample
-from reconstruction.calibration.fitting import robust_deviation
-from reconstruction.calibration.lens import project, rays_through
 from reconstruction.model import Bools, Camera, Floats
+from reconstruction.model.algebra import robust_deviation
+from reconstruction.model.lens import project, rays_through
 
 SECTORS = 48
 BEARINGS = (np.arange(SECTORS) + 0.5) * 2 * np.pi / SECTORS - np.pi

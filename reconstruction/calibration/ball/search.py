@@ -8,9 +8,9 @@ from scipy import fft
 
 from reconstruction.calibration.ball.geometry import Cone
 from reconstruction.calibration.burst import inside, resize, sample
-from reconstruction.calibration.fitting import robust_deviation
-from reconstruction.calibration.lens import project, rays_through, tangents, unit
 from reconstruction.model import Camera, Floats
+from reconstruction.model.algebra import robust_deviation, tangents, unit
+from reconstruction.model.lens import project, rays_through
 
 SMALLEST_RADIUS = 10.0  # pixels
 LEAST_ROUNDNESS = 0.2  # the part of a circle that must lie on edges

@@ -5,8 +5,8 @@ import numpy as np
 
 from reconstruction.calibration.board.squares import Squares
 from reconstruction.calibration.burst import resize, to_bytes
-from reconstruction.calibration.targets import MOST_CORNERS, Board
 from reconstruction.model import Floats
+from reconstruction.model.targets import MOST_CORNERS, Board
 
 SEARCH_WIDTH = 1100  # pixels; OpenCV's detectors are slow and no surer on more
 WIDEST_WINDOW = 32  # pixels each side of a corner

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from reconstruction.calibration.burst import Burst, inside, sample
-from reconstruction.calibration.targets import Board
 from reconstruction.model import Bools, Floats
+from reconstruction.model.targets import Board
 
 USED_PART = 0.6  # of a square's side; the rest is left to blur and ink
 LARGEST_PATCH = 16.0  # mm over which light is even enough for its mean to stand for its middle
@@ -17,7 +17,7 @@ _OUTLINE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class WhitePatches:
     """The middles of the white squares in one pose."""
 
     places: Floats  # (n, 2) mm, board frame
@@ -68,7 +68,7 @@ class Squares:
                     return axis, end
         return None
 
-    def white_patches(self, burst: Burst, *, even_is_white: bool) -> Patches:
+    def white_patches(self, burst: Burst, *, even_is_white: bool) -> WhitePatches:
         white = self.middles[(np.indices(self.middles.shape[:2]).sum(axis=0) % 2 == 0) == even_is_white]
         parts = math.ceil(USED_PART * self.board.square / LARGEST_PATCH)
         places = (white[:, None] + _lattice(USED_PART, parts)).reshape(-1, 1, 2)
@@ -93,7 +93,7 @@ class Squares:
             [means(photograph.clipped.astype(np.float32), pixels)[:, 0] > 0.01 for photograph in burst.lit]
         )
         colours = np.broadcast_to(lit_means(pixels), (*clipped.shape, 3))
-        return Patches(
+        return WhitePatches(
             self.board.millimetres(places[:, 0]), outlines, colours, clipped, np.mean(ink, axis=(0, 3))
         )
 

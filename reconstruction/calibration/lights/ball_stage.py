@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.calibration.burst import PoseError, listed, name_leds
+from reconstruction.calibration.burst import PoseError
 from reconstruction.calibration.findings import Findings
+from reconstruction.calibration.lights.pooling import pool_highlights
 from reconstruction.calibration.lights.refinement import LightFit
 from reconstruction.calibration.lights.reflections import (
     Reflections,
@@ -13,9 +14,9 @@ from reconstruction.calibration.lights.reflections import (
     measure_ball_against,
     triangulate_leds,
 )
-from reconstruction.calibration.lights.samples import pool_highlights
 from reconstruction.calibration.survey import Dropped, Survey
 from reconstruction.model import Floats
+from reconstruction.wording import listed, name_leds
 
 FEWEST_POSES = 3  # for a triangulation that can check itself
 LEAST_SPREAD = 1.0  # ball radii between the two poses that are farthest apart

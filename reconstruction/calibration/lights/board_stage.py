@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconstruction.calibration.burst import PoseError, listed, name_leds
+from reconstruction.calibration.burst import PoseError
 from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.lights.closed_form import first_guess
+from reconstruction.calibration.lights.pooling import pool_white_patches
 from reconstruction.calibration.lights.refinement import LightFit, refine
-from reconstruction.calibration.lights.samples import pool_white_patches
 from reconstruction.calibration.survey import Dropped, Survey, check_led_count
-from reconstruction.calibration.targets import beam_exponent, half_intensity_angle
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats
+from reconstruction.model.targets import beam_exponent, half_intensity_angle
+from reconstruction.wording import listed, name_leds
 
 FEWEST_LEDS = 3
 FEWEST_POSES_PER_LED = 3

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from reconstruction.calibration.lens import dot, unit
-from reconstruction.calibration.lights.samples import WhiteSamples
+from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.model import Floats, Leds
+from reconstruction.model.algebra import dot, unit
 
 TRIED_EXPONENTS = (0.0, 1.0, 2.0, 4.0, 8.0, 20.0)  # where μ is to be measured
 

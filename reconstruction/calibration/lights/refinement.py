@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.calibration.fitting import fit, robust_deviation
+from reconstruction.calibration.fitting import fit
+from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.calibration.lights.reflections import Reflections
-from reconstruction.calibration.lights.samples import WhiteSamples
 from reconstruction.calibration.lights.white_squares import WhiteSquares
 from reconstruction.model import Floats, Leds
+from reconstruction.model.algebra import robust_deviation
 
 RADIUS_TOLERANCE = 0.002  # to which balls are made, and to which printers keep their scale
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reconstruction.calibration.ball.geometry import mirror_points, ray_misses, reflected_rays, triangulate
-from reconstruction.calibration.ball.view import BallView
-from reconstruction.calibration.fitting import Term, Unknown, fit, robust_deviation
-from reconstruction.calibration.lens import project, tangents, unit
-from reconstruction.calibration.lights.samples import Highlights
+from reconstruction.calibration.ball.ball_view import BallView
+from reconstruction.calibration.ball.geometry import mirror_points, nearest_point, ray_misses, reflected_rays
+from reconstruction.calibration.fitting import Term, Unknown, fit
+from reconstruction.calibration.lights.pooling import Highlights
 from reconstruction.model import Camera, Floats
+from reconstruction.model.algebra import robust_deviation, tangents, unit
+from reconstruction.model.lens import project
 
 # Shading and blur shift an outline in ways that its own scatter does not show. All in pixels:
 OUTLINE_FLOOR = 0.15  # in each pose
@@ -94,7 +95,7 @@ def triangulate_leds(reflections: Reflections, count: int) -> Triangulation:
     known = np.bincount(led, minlength=count) >= 2
     start = np.zeros((count, 3))
     for index in np.flatnonzero(known):
-        start[index] = triangulate(origins[led == index], directions[led == index])
+        start[index] = nearest_point(origins[led == index], directions[led == index])
     result = fit({"position": Unknown(start, 1e3), **reflections.unknowns(1e-9)}, reflections.terms(None))
     return Triangulation(
         positions=np.where(known[:, None], result.values["position"], np.nan),

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reconstruction.calibration.fitting import Term, Unknown, robust_deviation
-from reconstruction.calibration.lens import dot, tangents, unit
-from reconstruction.calibration.lights.samples import WhiteSamples
+from reconstruction.calibration.fitting import Term, Unknown
+from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.model import Floats, Ints, Leds
+from reconstruction.model.algebra import dot, robust_deviation, tangents, unit
 
 LEAST_NOISE = 3e-4  # of a reading: no sheet of paper is more even
 

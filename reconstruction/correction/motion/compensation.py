@@ -6,12 +6,13 @@ from math import comb
 import cv2
 import numpy as np
 
-from reconstruction.correction.motion.estimation import Estimate, estimate_movement
+from reconstruction.correction.motion.estimation import Alignment, estimate_movement
 from reconstruction.correction.motion.movement import Movement, sample_points
 from reconstruction.correction.motion.patches import RANK
 from reconstruction.model import Bools, Floats, Stack
+from reconstruction.model.aim import aimed_distance
+from reconstruction.model.grids import Window, bounding_window, longer_side, widened
 from reconstruction.progress import Progress, silent
-from reconstruction.solvers.start import aimed_distance
 
 STEP = "Checking for movement"
 MARGIN = 0.1  # of the subject's size: room around the mask for what moves out of it
@@ -19,8 +20,6 @@ UNLIT = 0.02  # part of the typical frame's brightness
 
 # Beyond both of these, parallax and sliding shadows leave errors that no alignment removes.
 TOO_LARGE_PIXELS, TOO_LARGE_PART = 5.0, 0.015  # the latter of the subject's size
-
-Window = tuple[slice, slice]
 
 
 def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
@@ -56,7 +55,7 @@ def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
     return _noting(stack, f"The subject moved by {amount}; all frames were aligned to the first.")
 
 
-def _significant(estimate: Estimate, largest: float) -> bool:
+def _significant(estimate: Alignment, largest: float) -> bool:
     """Whether a movement of up to `largest` pixels explains enough to be believed.
 
     Gloss can pass for a quarter of a pixel, and on a featureless subject noise can pass for anything,
@@ -76,9 +75,8 @@ def _has_unlit_frame(images: Floats, mask: Bools) -> bool:
 
 
 def _window(mask: Bools) -> Window:
-    left, top, width, height = cv2.boundingRect(mask.astype(np.uint8))
-    margin = 8 + int(MARGIN * max(width, height))
-    return np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+    window = bounding_window(mask)
+    return widened(window, 8 + int(MARGIN * longer_side(window)))
 
 
 def _resample(stack: Stack, window: Window, movement: Movement, progress: Progress) -> tuple[Floats, Bools]:

@@ -19,12 +19,12 @@ LEAST_MOVEMENT = 0.5  # pixels, for the purpose of that stiffness
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Alignment:
     movement: Movement
     gains: Floats  # (n,) how much lower each patch's cost is than with no movement
 
 
-def estimate_movement(images: Floats, mask: Bools) -> Estimate | None:
+def estimate_movement(images: Floats, mask: Bools) -> Alignment | None:
     """From images (m, H, W, C), m at least 4. None if the subject is too small to tell."""
     levels = _levels(images, mask)
     if not levels:
@@ -43,7 +43,7 @@ def estimate_movement(images: Floats, mask: Bools) -> Estimate | None:
     fit = _align(_better(at_rest, movement), degree=2)
     movement = fit.movement
     from_first = replace(movement, coefficients=movement.coefficients - movement.coefficients[0])
-    return Estimate(from_first, at_rest.costs - fit.costs)
+    return Alignment(from_first, at_rest.costs - fit.costs)
 
 
 def _levels(images: Floats, mask: Bools) -> list[Patches]:

@@ -1,5 +1,1 @@
-"""A surface in the formats that other programs read."""
-
-from reconstruction.files.exports.formats import export
-
-__all__ = ["export"]
+"""Writers of the formats that other programs read. `reconstruction.exporting` chooses among them."""

@@ -15,9 +15,9 @@ from trimesh.visual.material import Material, PBRMaterial, SimpleMaterial
 
 from reconstruction import display
 from reconstruction.files.atomic import write_bytes, write_text
-from reconstruction.meshes import Mesh
-from reconstruction.meshes.triangulation import bounding_window
 from reconstruction.model import Floats, Ints, Surface
+from reconstruction.model.grids import bounding_window
+from reconstruction.model.mesh import Mesh
 
 _WHITE, _BLACK = (255, 255, 255, 255), (0, 0, 0, 255)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from reconstruction.files.atomic import replacing
-from reconstruction.meshes import Mesh
+from reconstruction.model.mesh import Mesh
 
 _HEADER = """\
 ply

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, JpegImagePlugin, PngImagePlugin
 
-from reconstruction.correction.clipping import clipped_pixels
 from reconstruction.errors import InputError
+from reconstruction.files.photographs.clipping import clipped_pixels
 from reconstruction.files.photographs.decoded import (
     MAX_FILE_BYTES,
     Decoded,

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from reconstruction.correction.bayer import bin_bayer
 from reconstruction.errors import InputError
+from reconstruction.files.photographs.bayer import bin_bayer
 from reconstruction.files.photographs.decoded import (
     MAX_FILE_BYTES,
     Decoded,

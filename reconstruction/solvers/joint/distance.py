@@ -3,6 +3,7 @@
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints, Leds
+from reconstruction.model.algebra import robust_deviation, solve_symmetric
 from reconstruction.solvers.joint.integration import TETHER, Integrator
 from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.pixels import Observations
@@ -29,8 +30,8 @@ def _matte_fit(leds: Leds, points: Floats, values: Floats, lit: Bools) -> tuple[
     lights = np.stack([leds.light_vectors(led, points) for led in range(len(leds))], axis=2) * lit[..., None]
     unit = np.abs(lights).max(axis=(2, 3), keepdims=True) + 1e-100
     lights /= unit
-    gram = lights.swapaxes(2, 3) @ lights + 1e-8 * np.eye(3)
-    normals = np.linalg.solve(gram, lights.swapaxes(2, 3) @ values[..., None])
+    transposed = lights.swapaxes(2, 3)
+    normals = solve_symmetric(transposed @ lights, transposed @ values[..., None], ridge=1e-8)
     return (normals / unit)[..., 0], (lights @ normals)[..., 0]
 
 
@@ -80,7 +81,7 @@ def evenest_albedo(level: Level, leds: Leds, depth: Floats, factors: Floats) -> 
     before, at, after = cost[best - 1 : best + 2]
     vertex = logs[best] + (logs[1] - logs[0]) * (before - after) / (2 * (before - 2 * at + after) + 1e-12)
     votes = [logs[np.argmin(region.mean(axis=1))] for region in np.array_split(roughness, REGIONS, axis=1)]
-    scatter = 1.5 * np.median(np.abs(np.array(votes) - vertex)) / np.sqrt(REGIONS)
+    scatter = robust_deviation(np.array(votes) - vertex) / np.sqrt(REGIONS)
     return float(np.exp(vertex)), float(np.hypot(scatter, 0.005))
 
 

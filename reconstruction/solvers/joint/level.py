@@ -11,8 +11,8 @@ import numpy as np
 
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats, Ints, Stack, scale_intrinsics
+from reconstruction.model.pyramid import block_sums
 from reconstruction.solvers.kernels import BAND_PIXELS, in_bands, kernel
-from reconstruction.solvers.pyramid import block_sums
 
 COARSEST_PIXELS = 1500
 UNLIT = 0.001  # mean value of a pixel's surroundings below which it is left out

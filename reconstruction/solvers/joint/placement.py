@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from reconstruction.model import Stack
+from reconstruction.model.aim import aimed_distance
 from reconstruction.solvers.joint import distance
 from reconstruction.solvers.joint.descent import Cue, Descent
 from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.model import lamps_of
 from reconstruction.solvers.options import Options
-from reconstruction.solvers.start import aimed_distance
 
 # Relative uncertainty from which a measurement is worse than a given distance, and than a mere guess.
 WORSE_THAN_GIVEN, WORSE_THAN_GUESS = 0.1, 0.4

@@ -8,8 +8,9 @@ Self-shadows are not modelled. Each pixel's brightest and two darkest values are
 import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model.pyramid import pyramid
 from reconstruction.solvers.options import Options
-from reconstruction.solvers.paper import distance as distances
+from reconstruction.solvers.paper import scale
 from reconstruction.solvers.paper.classical import (
     coloured_surface,
     grey_levels,
@@ -17,31 +18,28 @@ from reconstruction.solvers.paper.classical import (
     scaled_normals,
     without_extremes,
 )
-from reconstruction.solvers.paper.iteration import State, iterate, level_reporter, refine
-from reconstruction.solvers.paper.pixels import Pixels, dot, limited, no_light, quotient
-from reconstruction.solvers.pyramid import pyramid
+from reconstruction.solvers.paper.image_model import Pixels, dot_first, limited, no_light, quotient
+from reconstruction.solvers.paper.iteration import Iterate, iterate, level_reporter, refine
 
 FEWEST_LEDS_FOR_SCALE = 7  # three values are left out, and any three others fit exactly at any distance
 
 
 def solve_alternating(stack: Stack, options: Options) -> Solution:
     levels = [Pixels(level) for level in pyramid(stack)]
-    distance = distances.starting_distance(stack, options)
-    measurable = len(stack.leds) >= FEWEST_LEDS_FOR_SCALE and distances.lights_reveal_distance(
-        stack, distance
-    )
-    z = distances.flat_start(levels[0].count, distance)
+    distance = scale.starting_distance(stack, options)
+    measurable = len(stack.leds) >= FEWEST_LEDS_FOR_SCALE and scale.lights_reveal_distance(stack, distance)
+    z = scale.flat_start(levels[0].count, distance)
     energies = []
     for index, pixels in enumerate(levels):
         if index:
             z = refine(z, levels[index - 1], pixels)
         method = Alternating(pixels, measurable)
         run = iterate(method, (z,), level_reporter(options.progress, index, len(levels)), monotone=False)
-        z = run.state[0] if measurable else distances.at_distance(run.state[0], distance)
+        z = run.state[0] if measurable else scale.at_distance(run.state[0], distance)
         energies.append(run.energies)
     surface = coloured_surface(pixels, z, method.estimate_normals(z), method.kept)
     solution = Solution(surface, "alternating", run.converged, tuple(energies), stack.leds)
-    return solution if measurable else distances.unmeasured(solution, options)
+    return solution if measurable else scale.unmeasured(solution, options)
 
 
 class Alternating:
@@ -52,10 +50,10 @@ class Alternating:
         self.levels, self.psi = grey_levels(pixels)
         self.kept = without_extremes(self.levels, pixels.usable)
 
-    def energy(self, state: State) -> float:
+    def energy(self, state: Iterate) -> float:
         return self._linearise(state[0], self.estimate_normals(state[0]))[0]
 
-    def update(self, state: State) -> tuple[State, float]:
+    def update(self, state: Iterate) -> tuple[Iterate, float]:
         m = self.estimate_normals(state[0])
         z = integrate(self.pixels, m, state[0])
         energy, rescaling = self._linearise(z, m)
@@ -80,8 +78,8 @@ class Alternating:
 
         def sums(at: slice) -> Floats:
             t, rates = self.pixels.lights_and_rates(z, at)
-            residuals = self.kept[:, at] * (self.psi * dot(t, m[:, at]) - self.levels[:, at])
-            change = self.kept[:, at] * self.psi * dot(rates, m[:, at])
+            residuals = self.kept[:, at] * (self.psi * dot_first(t, m[:, at]) - self.levels[:, at])
+            change = self.kept[:, at] * self.psi * dot_first(rates, m[:, at])
             return np.stack([residuals**2, change * residuals, change**2]).sum(axis=1)
 
         squares, slope, curvature = self.pixels.joined(sums)

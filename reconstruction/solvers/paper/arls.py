@@ -11,12 +11,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model.pyramid import pyramid
 from reconstruction.solvers.options import Options
-from reconstruction.solvers.paper import distance as distances
+from reconstruction.solvers.paper import scale
 from reconstruction.solvers.paper.estimators import ESTIMATORS, Estimator
-from reconstruction.solvers.paper.iteration import State, iterate, level_reporter, refine
-from reconstruction.solvers.paper.pixels import Pixels, dot, limited, no_light, normal_equations, quotient
-from reconstruction.solvers.pyramid import pyramid
+from reconstruction.solvers.paper.image_model import (
+    Pixels,
+    dot_first,
+    limited,
+    no_light,
+    normal_equations,
+    quotient,
+)
+from reconstruction.solvers.paper.iteration import Iterate, iterate, level_reporter, refine
 
 LINEAR_TOLERANCE = 0.03  # the next iteration changes the weights anyway
 HALVINGS = 6  # of a Gauss-Newton step that does not lower the energy
@@ -25,12 +32,12 @@ HALVINGS = 6  # of a Gauss-Newton step that does not lower the energy
 def solve_arls(stack: Stack, options: Options, *, self_shadows: bool = True) -> Solution:
     """`self_shadows=False` takes {x}+ = x, as the paper does when it compares with its section 3."""
     levels = [Pixels(level) for level in pyramid(stack)]
-    distance = distances.starting_distance(stack, options)
-    measurable = distances.lights_reveal_distance(stack, distance)
+    distance = scale.starting_distance(stack, options)
+    measurable = scale.lights_reveal_distance(stack, distance)
     estimator = ESTIMATORS[options.estimator]
     width = estimator.width * median_absolute_deviation(levels[0])
 
-    z = distances.flat_start(levels[0].count, distance)
+    z = scale.flat_start(levels[0].count, distance)
     gains: Floats = np.zeros(levels[0].intensities.shape)
     rho = levels[0].fit_albedo(z, levels[0].usable)
     energies = []
@@ -43,12 +50,12 @@ def solve_arls(stack: Stack, options: Options, *, self_shadows: bool = True) -> 
         run = iterate(method, (z, rho, gains), report, monotone=True)
         z, rho, gains = run.state
         if not measurable:
-            z = distances.at_distance(z, distance)
+            z = scale.at_distance(z, distance)
         energies.append(run.energies)
 
     leds = replace(stack.leds, intensities=stack.leds.intensities * np.exp(gains))
     solution = Solution(levels[-1].surface(z, rho), "arls", run.converged, tuple(energies), leds)
-    return solution if measurable else distances.unmeasured(solution, options)
+    return solution if measurable else scale.unmeasured(solution, options)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Arls:
         """{x}+ is max(x, floor)."""
         return 0 if self.self_shadows else -np.inf
 
-    def energy(self, state: State) -> float:
+    def energy(self, state: Iterate) -> float:
         """The mean of phi(r) / lambda²."""
         z, rho, gains = state
         pixels, slopes, psi = self.pixels, self.pixels.slopes(z), self._intensities(gains)
@@ -79,7 +86,7 @@ class Arls:
 
         return sum(pixels.in_batches(total)) / pixels.images.size
 
-    def update(self, state: State) -> tuple[State, float]:
+    def update(self, state: Iterate) -> tuple[Iterate, float]:
         z, rho, gains = state
         if self.free_intensities:
             rho, gains = self._update_intensities(z, rho, gains)
@@ -142,7 +149,7 @@ class Arls:
 
     def _shading(self, z: Floats, slopes: Floats, at: slice) -> Floats:
         """{zeta}+ (m, 1, k)."""
-        return np.maximum(dot(self.pixels.lights(z, at), self.pixels.normals(slopes, at)), self.floor)[
+        return np.maximum(dot_first(self.pixels.lights(z, at), self.pixels.normals(slopes, at)), self.floor)[
             :, None
         ]
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Surface
-from reconstruction.solvers.paper.pixels import Pixels, dot, normal_equations, quotient
+from reconstruction.model.algebra import solve_symmetric
+from reconstruction.solvers.paper.image_model import Pixels, dot_first, normal_equations, quotient
 
 STEEPEST = 0.1  # least cosine between a normal and the line of sight; a grazing one has no finite slope
-RIDGE = 1e-6  # stands in for the pseudo-inverse where fewer than three lights are left
 
 
 def grey_levels(pixels: Pixels) -> tuple[Floats, Floats]:
@@ -29,12 +29,9 @@ def without_extremes(levels: Floats, usable: Bools) -> Bools:
 
 def scaled_normals(lights: Floats, levels: Floats, kept: Bools) -> Floats:
     """Albedo times normal (3, k): the least-squares m of  I = T m,  for T (3, m, k) and I (m, k)."""
-    a, b, c, d, e, f, *right = normal_equations(lights, kept.astype(np.float32), kept * levels).astype(float)
-    ridge = RIDGE * (a + d + f) + 1e-30
-    rows = np.array([[a + ridge, b, c], [b, d + ridge, e], [c, e, f + ridge]])
-    adjugate = [np.cross(rows[i - 2], rows[i - 1], axis=0) for i in range(3)]
-    determinant = dot(rows[0], adjugate[0])
-    return (np.array([dot(row, np.array(right)) for row in adjugate]) / determinant).astype(np.float32)
+    system = normal_equations(lights, kept.astype(np.float32), kept * levels).T
+    m = solve_symmetric(system[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]], system[:, 6:, None])
+    return np.ascontiguousarray(m[..., 0].T, np.float32)
 
 
 def integrate(pixels: Pixels, normals: Floats, z: Floats) -> Floats:
@@ -42,7 +39,7 @@ def integrate(pixels: Pixels, normals: Floats, z: Floats) -> Floats:
 
     Normals leave the offset of each separate part open; it stays as in `z`.
     """
-    facing = np.maximum(-dot(normals, pixels.rays), STEEPEST * np.sqrt(dot(normals, normals)))
+    facing = np.maximum(-dot_first(normals, pixels.rays), STEEPEST * np.sqrt(dot_first(normals, normals)))
     system = np.zeros((9, pixels.count), np.float32)
     system[[0, 3]] = 1
     system[6:8] = pixels.slopes(z) - quotient(normals[:2], facing, 0)
@@ -54,5 +51,5 @@ def coloured_surface(pixels: Pixels, z: Floats, m: Floats, kept: Bools) -> Surfa
     colour = np.einsum("mcn,mn->cn", pixels.images, kept)
     colour = np.maximum(quotient(colour, pixels.intensities.sum(axis=0)[:, None], 0), 0)
     normals = pixels.normals(pixels.slopes(z))
-    scaled_albedo = np.sqrt(dot(m, m) / dot(normals, normals))
+    scaled_albedo = np.sqrt(dot_first(m, m) / dot_first(normals, normals))
     return pixels.surface(z, scaled_albedo * quotient(colour, colour.mean(axis=0), 0))

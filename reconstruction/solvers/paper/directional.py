@@ -8,8 +8,8 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper.classical import coloured_surface, grey_levels, integrate, scaled_normals
-from reconstruction.solvers.paper.distance import at_distance, flat_start, starting_distance, unmeasured
-from reconstruction.solvers.paper.pixels import Pixels, dot, no_light
+from reconstruction.solvers.paper.image_model import Pixels, dot_first, no_light
+from reconstruction.solvers.paper.scale import at_distance, flat_start, starting_distance, unmeasured
 
 
 def solve_directional(stack: Stack, options: Options) -> Solution:
@@ -28,6 +28,6 @@ def solve_directional(stack: Stack, options: Options) -> Solution:
     if not m.any():
         raise no_light()
     z = at_distance(integrate(pixels, m, flat_start(pixels.count, distance)), distance)
-    energy = float(np.mean(pixels.usable * np.square(psi * dot(t, m) - levels), dtype=float))
+    energy = float(np.mean(pixels.usable * np.square(psi * dot_first(t, m) - levels), dtype=float))
     surface = coloured_surface(pixels, z, m, pixels.usable)
     return unmeasured(Solution(surface, "directional", True, ((energy,),), stack.leds), options)

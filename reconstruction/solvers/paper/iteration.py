@@ -12,9 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from reconstruction.model import Floats
+from reconstruction.model.pyramid import double
 from reconstruction.progress import Progress
-from reconstruction.solvers.paper.pixels import Pixels
-from reconstruction.solvers.pyramid import double
+from reconstruction.solvers.paper.image_model import Pixels
 
 ENERGY_TOLERANCE = 1e-3  # relative, the paper's
 DEPTH_TOLERANCE = 2e-5  # relative change of the mean depth in one update
@@ -22,25 +22,25 @@ CALM_ITERATIONS = 2  # in a row within both
 PIXEL_UPDATES = 3_000_000  # shared out as iterations, so that coarse levels get many
 FEWEST_ALLOWED, MOST_ALLOWED = 50, 400
 
-State = tuple[Floats, ...]
+Iterate = tuple[Floats, ...]
 """Log depth (n,) first, then whatever else the method estimates."""
 
 
 class Method(Protocol):
-    def energy(self, state: State) -> float: ...
+    def energy(self, state: Iterate) -> float: ...
 
-    def update(self, state: State) -> tuple[State, float]:
+    def update(self, state: Iterate) -> tuple[Iterate, float]:
         """One iteration of the paper's algorithm, and the energy after it."""
 
 
 @dataclass(frozen=True)
 class Run:
-    state: State
+    state: Iterate
     energies: tuple[float, ...]
     converged: bool
 
 
-def iterate(method: Method, state: State, report: Callable[[float], None], *, monotone: bool) -> Run:
+def iterate(method: Method, state: Iterate, report: Callable[[float], None], *, monotone: bool) -> Run:
     """`monotone` says that a plain update never raises the energy, so that no extrapolated one may."""
     allowed = int(np.clip(PIXEL_UPDATES // len(state[0]), FEWEST_ALLOWED, MOST_ALLOWED))
     energies = [method.energy(state)]

@@ -16,14 +16,14 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper.classical import grey_levels, without_extremes
-from reconstruction.solvers.paper.distance import (
+from reconstruction.solvers.paper.image_model import Pixels, limited, normal_equations, quotient
+from reconstruction.solvers.paper.scale import (
     at_distance,
     flat_start,
     lights_reveal_distance,
     starting_distance,
     unmeasured,
 )
-from reconstruction.solvers.paper.pixels import Pixels, limited, normal_equations, quotient
 
 TOLERANCE = 1e-4  # relative change of the energy, the paper's
 MOST_ITERATIONS = 30

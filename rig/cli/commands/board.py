@@ -16,8 +16,8 @@ def command(
     paper: Annotated[str, typer.Option(metavar="SIZE", help="a4, letter, a3 or tabloid.")] = "a4",
 ) -> None:
     """Write the calibration checkerboard as a PDF to print."""
-    from reconstruction.calibration.targets import Board, parse_board_size
     from reconstruction.files.board_pdf import write_board
+    from reconstruction.model.targets import Board, parse_board_size
 
     if file.suffix.lower() != ".pdf":
         raise OutputError(f"{file} is not the name of a PDF file.", "Give a name such as board.pdf.")

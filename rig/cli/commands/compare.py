@@ -29,8 +29,8 @@ def command(
     """Align a result to a reference scan and measure the distances."""
     from reconstruction.comparison import Reference, compare
     from reconstruction.files.atomic import write_text
-    from reconstruction.files.references import check_size, read_reference
     from reconstruction.files.result import PAGE_FILE, read_surface
+    from reconstruction.loading.references import check_size, read_reference
     from reconstruction.report.comparison import comparison_figures, comparison_page
     from rig.results import find_result
 

@@ -30,7 +30,7 @@ def command(
     ] = None,
 ) -> None:
     """Write a result as a mesh or a map for other programs."""
-    from reconstruction.files.exports import export
+    from reconstruction.exporting import export
     from reconstruction.files.result import read_surface
     from rig.results import find_result
 

@@ -34,7 +34,7 @@ def command(
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
-    estimator: options.Estimator = "cauchy",
+    estimator: options.EstimatorName = "cauchy",
     view: Annotated[bool, typer.Option("--view", help="Show each result in a window at the end.")] = False,
 ) -> None:
     """Compute a 3D model from stored photographs."""

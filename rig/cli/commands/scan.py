@@ -22,7 +22,7 @@ def command(
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
-    estimator: options.Estimator = "cauchy",
+    estimator: options.EstimatorName = "cauchy",
     full_size: capture_options.FullSize = False,
     seed: capture_options.Seed = 0,
 ) -> None:

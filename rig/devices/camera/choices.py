@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from reconstruction.wording import shutter_label
 from rig.devices.errors import CameraError
 
 # Old libraries show the 7D's two burst rates as unknown values.
@@ -37,7 +38,7 @@ def with_value(what: str, wanted: float, choices: Sequence[str]) -> str:
     nearest = sorted(distances, key=distances.__getitem__)
     if nearest and distances[nearest[0]] <= _SAME_WITHIN:
         return nearest[0]
-    shown = f"1/{1 / wanted:.4g}" if what == "shutter" and wanted < 0.3 else f"{wanted:g}"
+    shown = shutter_label(wanted) if what == "shutter" else f"{wanted:g}"
     raise CameraError(
         f"The camera does not offer {what} {shown}.",
         f"Set {what} under [camera] in rig.toml to a value that it has, such as {' or '.join(nearest[:2])}."

@@ -9,7 +9,7 @@ from PIL.TiffImagePlugin import IFDRational, ImageFileDirectory_v2
 from PIL.TiffTags import ASCII, BYTE, LONG, RATIONAL, SHORT, SIGNED_RATIONAL
 
 from reconstruction.model import Exposure
-from rig.simulation.scene.sensor import BAYER, BLACK_LEVEL, FOCAL_LENGTH, WHITE_LEVEL, Levels
+from rig.simulation.scene.sensor import BAYER, BLACK_LEVEL, FOCAL_LENGTH, WHITE_LEVEL, SensorLevels
 
 _COLOUR_FILTER_ARRAY = 32803
 _CFA_PATTERN = 33422  # the TIFF/EP tag; Pillow gives that name to the Exif one, which LibRaw ignores here
@@ -18,7 +18,7 @@ _COLOUR_MATRIX = (1.8795, -0.8916, -0.2892, -0.9689, 1.8758, 0.0415, 0.0345, -0.
 _NEUTRAL = (0.58, 1.0, 0.62)
 
 
-def encode_dng(levels: Levels, exposure: Exposure) -> bytes:
+def encode_dng(levels: SensorLevels, exposure: Exposure) -> bytes:
     """The file for levels (H, W) in sensor orientation."""
     exif = {
         Base.ExposureTime: _rational(exposure.shutter_seconds),

@@ -21,7 +21,7 @@ FULL_WELL = 24000.0  # electrons at the white level and ISO 100
 READ_NOISE = 3.0  # electrons, before the amplifier
 CONVERTER_NOISE = 4.0  # levels, after it
 
-Levels = NDArray[np.uint16]
+SensorLevels = NDArray[np.uint16]
 
 
 def binned_camera(sensor: tuple[int, int]) -> Camera:
@@ -62,7 +62,7 @@ def add_noise(signal: Floats, iso: float, random: np.random.Generator) -> Floats
     return noisy
 
 
-def digitise(signal: Floats) -> Levels:
+def digitise(signal: Floats) -> SensorLevels:
     levels = signal * (WHITE_LEVEL - BLACK_LEVEL) + (BLACK_LEVEL + 0.5)
     return np.clip(levels, 0, WHITE_LEVEL, out=levels).astype(np.uint16)
 
@@ -75,7 +75,7 @@ def mosaic(colours: Floats) -> Floats:
     return filtered
 
 
-def bin_cells(levels: Levels) -> tuple[Floats, NDArray[np.bool_]]:
+def bin_cells(levels: SensorLevels) -> tuple[Floats, NDArray[np.bool_]]:
     """Linear colours (H/2, W/2, 3) and where they are clipped (H/2, W/2)."""
     red, green, other_green, blue = (levels[row::2, column::2] for row, column in np.ndindex(2, 2))
     colours = np.dstack([red, (green + other_green).astype(np.float32) / 2, blue])

@@ -9,9 +9,10 @@ from reconstruction.model import Calibration, Exposure, Floats, Leds, Photograph
 from rig.simulation.scene.dng import encode_dng
 from rig.simulation.scene.face import face_mask
 from rig.simulation.scene.lights import SUBJECT_DISTANCE, rig_leds
+from rig.simulation.scene.rendering import View, true_surface
 from rig.simulation.scene.sensor import (
     SMALL_SENSOR,
-    Levels,
+    SensorLevels,
     add_noise,
     bin_cells,
     binned_camera,
@@ -20,7 +21,6 @@ from rig.simulation.scene.sensor import (
     vignetting,
 )
 from rig.simulation.scene.subject import Subject
-from rig.simulation.scene.view import View, true_surface
 
 EXPOSURE = Exposure(iso=100, shutter_seconds=1 / 60, f_number=8.0)
 
@@ -110,7 +110,7 @@ class Studio:
             np.array([*drift, 0]) * float(np.nanmedian(self.truth().depth)) / self.calibration.camera.K[0, 0]
         )
 
-    def _read_out(self, view: View, lit: Lit, exposure: Exposure, frame: int) -> Levels:
+    def _read_out(self, view: View, lit: Lit, exposure: Exposure, frame: int) -> SensorLevels:
         weights = np.asarray(lit, float)
         if weights.shape != (len(self.calibration.leds),):
             raise ValueError(f"`lit` needs one value for each of {len(self.calibration.leds)} LEDs.")

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.calibration.board.corners import count_corners, find_corners, refine_corners, square_sides
-from reconstruction.calibration.board.squares import Patches, Squares
-from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, name_leds, preview, resize
-from reconstruction.calibration.targets import Board
+from reconstruction.calibration.board.squares import Squares, WhitePatches
+from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, preview, resize
 from reconstruction.model import Bools, Exposure, Floats
+from reconstruction.model.targets import Board
+from reconstruction.wording import name_leds
 
 UNLIT = 0.02  # of a typical frame's contrast
 LARGEST_MOVE = 0.015  # squares
@@ -20,7 +21,7 @@ class BoardView:
     name: str
     shape: tuple[int, int]  # (H, W) of the photographs
     corners: Floats  # (rows * columns, 2) pixels; NaN where a corner is hidden
-    patches: Patches
+    patches: WhitePatches
     lit: Bools  # (m,) whether the LED's light reached the board
     exposure: Exposure | None
     preview: Preview
@@ -79,7 +80,7 @@ def _is_whole_board(squares: Squares, image: Floats) -> bool:
     return bool(alternating) and squares.open_side(image) is None
 
 
-def _lit(burst: Burst, frames: list[Floats], corners: Floats, patches: Patches) -> Bools:
+def _lit(burst: Burst, frames: list[Floats], corners: Floats, patches: WhitePatches) -> Bools:
     """Which frames show a pattern on the board's place, beyond what the dark frame shows."""
     (left, top), (right, bottom) = corners.min(axis=(0, 1)).astype(int), corners.max(axis=(0, 1)).astype(int)
     place = slice(max(top, 0), bottom), slice(max(left, 0), right)
@@ -116,7 +117,7 @@ def _check_still(name: str, frames: list[Floats], corners: Floats, contrasts: Fl
         )
 
 
-def _notes(name: str, lit: Bools, patches: Patches) -> tuple[str, ...]:
+def _notes(name: str, lit: Bools, patches: WhitePatches) -> tuple[str, ...]:
     notes = []
     if not lit.all():
         notes.append(

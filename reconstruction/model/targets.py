@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.errors import InputError
-from reconstruction.model import Floats
+from reconstruction.model.arrays import Floats
 
 POOL_BALL_RADIUS = 28.575  # mm
 MOST_CORNERS = 50

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.correction.exposure import compensate
-from reconstruction.correction.grids import bin_flags, binning_factor
-from reconstruction.correction.lens import LensCorrection
-from reconstruction.correction.mask import Subject, find_subject
+from reconstruction.correction.camera_settings import compensate
+from reconstruction.correction.mask import FoundMask, find_subject
 from reconstruction.correction.motion import compensate_motion
 from reconstruction.correction.pedestal import find_pedestal
+from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.errors import InputError
-from reconstruction.files.bursts import Burst, read_burst
 from reconstruction.files.photographs import read_header, read_mask
-from reconstruction.files.sources import Source, open_source
+from reconstruction.loading.decoding import CorrectedFrames, read_frames
+from reconstruction.loading.sources import Source, open_source
 from reconstruction.model import Bools, Floats, Stack, cos4_falloff
+from reconstruction.model.grids import bin_flags, binning_factor
 from reconstruction.model.stack import MIN_MASK_PIXELS
 from reconstruction.progress import Progress, silent
 
@@ -40,15 +40,18 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
     mask_file = mask_file or source.frames.mask
     lens = LensCorrection(source.camera)
     mask = _given_mask(mask_file, source, lens) if mask_file else None
-    burst = read_burst(source, lens, progress)
-    corrections, warnings = _steps(source, lens) + burst.corrections, [*source.warnings, *burst.warnings]
+    corrected = read_frames(source, lens, progress)
+    corrections, warnings = (
+        _steps(source, lens) + corrected.corrections,
+        [*source.warnings, *corrected.warnings],
+    )
 
     if mask is None:
         progress("Finding the subject", 0.0)
-        subject = _found_subject(burst.images, source, lens)
+        subject = _found_subject(corrected.images, source, lens)
         mask = subject.mask
         warnings += subject.warnings
-    elif _is_inverted(mask, burst.images):
+    elif _is_inverted(mask, corrected.images):
         raise InputError(
             f"The mask {mask_file} covers the dark background and not the lit subject.",
             "Invert it, so that the subject is white.",
@@ -56,22 +59,22 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
     origin = f"read from {mask_file.name}" if mask_file else "found automatically"
     corrections.append(f"The mask was {origin}.")
     if source.frames.dark is None:
-        corrections.append(_subtract_pedestal(burst, mask, source))
+        corrections.append(_subtract_pedestal(corrected, mask, source))
     if not any("ambient light" in warning.lower() for warning in warnings):  # the capture may have said so
-        warnings += _ambient_warnings(source, burst, mask)
+        warnings += _ambient_warnings(source, corrected, mask)
 
-    calibration = source.rig.calibration
-    exposure = compensate(burst.exposure, calibration.exposure)
-    scale = exposure.gain / (burst.full_scale if source.rig.in_levels else 1)
+    calibration = source.stored.calibration
+    exposure = compensate(corrected.exposure, calibration.exposure)
+    scale = exposure.gain / (corrected.full_scale if source.stored.in_levels else 1)
     stack = Stack(
-        burst.images,
-        burst.usable,
+        corrected.images,
+        corrected.usable,
         mask,
         source.camera.K,
         replace(calibration.leds, intensities=calibration.leds.intensities * scale),
         tuple(corrections + exposure.corrections),
         tuple(dict.fromkeys(warnings + exposure.warnings)),
-        source.rig.distance_hint,
+        source.stored.distance_hint,
     )
     aligned = compensate_motion(stack, progress=progress)
     if mask_file is None and aligned.images is not stack.images:  # the movement smeared the first outline
@@ -79,7 +82,7 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
     return aligned
 
 
-def _found_subject(images: Floats, source: Source, lens: LensCorrection) -> Subject:
+def _found_subject(images: Floats, source: Source, lens: LensCorrection) -> FoundMask:
     subject = find_subject(images, ambient_removed=source.frames.dark is not None)
     mask = subject.mask & lens.seen
     if np.count_nonzero(mask) < MIN_MASK_PIXELS:
@@ -95,7 +98,9 @@ def _given_mask(path: Path, source: Source, lens: LensCorrection) -> Bools:
     header, grid = read_header(path), (source.camera.width, source.camera.height)
     factor = binning_factor(header.size, grid)
     # Where the calibration states no size, a mask of another size means that K may be for either.
-    unambiguous = header.size == source.header.size or source.rig.states_size or source.header.kind == "RAW"
+    unambiguous = (
+        header.size == source.header.size or source.stored.states_size or source.header.kind == "RAW"
+    )
     if factor is None or not unambiguous:
         raise InputError(
             f"The mask {path} has {header.width}x{header.height} pixels "
@@ -130,7 +135,7 @@ def _steps(source: Source, lens: LensCorrection) -> list[str]:
         steps.append(
             f"The frames were binned {source.binning}x{source.binning} to the calibration's resolution."
         )
-    if source.camera.width != source.rig.calibration.camera.width:
+    if source.camera.width != source.stored.calibration.camera.width:
         steps.append("The calibration was scaled to the frames' lower resolution.")
     if dark := source.frames.dark:
         steps.append(f"The dark frame {dark.name} was subtracted.")
@@ -140,23 +145,23 @@ def _steps(source: Source, lens: LensCorrection) -> list[str]:
     return steps
 
 
-def _subtract_pedestal(burst: Burst, mask: Bools, source: Source) -> str:
+def _subtract_pedestal(corrected: CorrectedFrames, mask: Bools, source: Source) -> str:
     falloff = cos4_falloff(source.camera.K, mask.shape)
-    pedestal = find_pedestal(burst.images, mask, falloff)
+    pedestal = find_pedestal(corrected.images, mask, falloff)
     if pedestal is None:
         return "There is no dark frame, so ambient light was not subtracted."
-    burst.images -= pedestal / falloff[..., None]
+    corrected.images -= pedestal / falloff[..., None]
     return (
         f"There is no dark frame, so the background's even level, {pedestal.mean():.2%} of full scale, "
         "was subtracted instead."
     )
 
 
-def _ambient_warnings(source: Source, burst: Burst, mask: Bools) -> list[str]:
-    if burst.ambient is None or source.frames.dark is None:
+def _ambient_warnings(source: Source, corrected: CorrectedFrames, mask: Bools) -> list[str]:
+    if corrected.ambient is None or source.frames.dark is None:
         return []
     rows, columns = (indices[::61] for indices in np.nonzero(mask))
-    ambient, lit = burst.ambient[rows, columns].mean(), burst.images[:, rows, columns].mean()
+    ambient, lit = corrected.ambient[rows, columns].mean(), corrected.images[:, rows, columns].mean()
     if ambient <= max(lit, 0):
         return []
     return [

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.correction.grids import bin_camera, binning_factor
 from reconstruction.errors import InputError
 from reconstruction.files import luces, near_ps
-from reconstruction.files.calibration import CALIBRATION_FILE, read_calibration, read_quality
+from reconstruction.files.calibration_json import CALIBRATION_FILE, read_calibration, read_quality
 from reconstruction.files.frames import Frames, find_frames
 from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER, read_manifest, verified_frames
 from reconstruction.files.photographs import Header, read_header
 from reconstruction.files.reading import MAX_STACK_PIXELS, find_file, folded
 from reconstruction.model import Calibration, Camera
+from reconstruction.model.grids import bin_camera, binning_factor
 
 _SMALLEST_RIG = 2.0  # mm
 
 
 @dataclass(frozen=True, eq=False)
-class Rig:
+class StoredCalibration:
     """A calibration in any of the formats, and what its file says besides."""
 
     calibration: Calibration
@@ -38,7 +38,7 @@ class Source:
     folder: Path
     frames: Frames
     header: Header  # of every frame
-    rig: Rig
+    stored: StoredCalibration
     camera: Camera  # on the grid of the stack
     binning: int  # of the decoded frames, to reach that grid
     warnings: tuple[str, ...]
@@ -52,24 +52,24 @@ def open_source(folder: Path, calibration: Path | None = None) -> Source:
         _check_no_part_of_capture(folder)
     frames = verified_frames(folder, manifest) if manifest else find_frames(folder)
     header = _common_header([*frames.lit, *filter(None, [frames.dark])])
-    rig = _read_rig(calibration or _own_calibration(folder, is_capture=manifest is not None), header)
-    _check_millimetres(rig)
-    _check_count(folder, frames, rig)
-    camera, binning = _common_grid(frames.lit[0], header, rig)
+    stored = _read_stored(calibration or _own_calibration(folder, is_capture=manifest is not None), header)
+    _check_millimetres(stored)
+    _check_count(folder, frames, stored)
+    camera, binning = _common_grid(frames.lit[0], header, stored)
     if len(frames.lit) * camera.width * camera.height > MAX_STACK_PIXELS:
         raise InputError(
             f"{folder} holds {len(frames.lit)} frames of {camera.width}x{camera.height} pixels; "
             f"the limit is {MAX_STACK_PIXELS // 10**6} million pixels in all.",
             "Scale the frames down by a whole factor.",
         )
-    warnings = (*(manifest.warnings if manifest else ()), *rig.warnings)
+    warnings = (*(manifest.warnings if manifest else ()), *stored.warnings)
     if frames.missing_numbers:
         warnings += (
             f"The frames' numbers skip {_listed(frames.missing_numbers)}. "
             "If a frame was lost, those after it are matched with the wrong LEDs.",
         )
     return Source(
-        folder, frames, header, rig, camera, binning, warnings, manifest.settings if manifest else {}
+        folder, frames, header, stored, camera, binning, warnings, manifest.settings if manifest else {}
     )
 
 
@@ -80,10 +80,10 @@ def _check_no_part_of_capture(folder: Path) -> None:
         raise InputError(f"{folder} is only a part of a capture.", f"Give the capture folder, {parent}.")
 
 
-def _check_millimetres(rig: Rig) -> None:
-    if (extent := np.ptp(rig.calibration.leds.positions, axis=0).max()) < _SMALLEST_RIG:
+def _check_millimetres(stored: StoredCalibration) -> None:
+    if (extent := np.ptp(stored.calibration.leds.positions, axis=0).max()) < _SMALLEST_RIG:
         raise InputError(
-            f"{rig.path} puts all LEDs within {extent:.2g} mm of each other.",
+            f"{stored.path} puts all LEDs within {extent:.2g} mm of each other.",
             "Give their positions in millimetres, not metres.",
         )
 
@@ -124,7 +124,7 @@ def _own_calibration(folder: Path, *, is_capture: bool) -> Path:
     )
 
 
-def _read_rig(path: Path, header: Header) -> Rig:
+def _read_stored(path: Path, header: Header) -> StoredCalibration:
     if path.suffix.lower() == ".mat":
         if folded(path.name) not in (near_ps.CAMERA_FILE, near_ps.LIGHT_FILE):
             raise InputError(
@@ -132,23 +132,25 @@ def _read_rig(path: Path, header: Header) -> Rig:
                 f"Name them {near_ps.CAMERA_FILE} and {near_ps.LIGHT_FILE}, and give either.",
             )
         calibration = near_ps.read_near_ps(path.parent, *header.size, full_scale=1)
-        return Rig(calibration, near_ps.locate(path.parent, near_ps.LIGHT_FILE) or path, in_levels=True)
+        return StoredCalibration(
+            calibration, near_ps.locate(path.parent, near_ps.LIGHT_FILE) or path, in_levels=True
+        )
     if path.suffix.lower() == ".txt":
         calibration, distance = luces.read_luces(path, *header.size)
-        return Rig(calibration, path, distance_hint=distance)
+        return StoredCalibration(calibration, path, distance_hint=distance)
     warnings: tuple[str, ...] = ()
     if (read_quality(path) or {}).get("verdict") == "doubtful":
         warnings = (f"The calibration {path.name} was judged doubtful when it was made. Calibrate again.",)
-    return Rig(read_calibration(path), path, states_size=True, warnings=warnings)
+    return StoredCalibration(read_calibration(path), path, states_size=True, warnings=warnings)
 
 
-def _check_count(folder: Path, frames: Frames, rig: Rig) -> None:
-    found, leds = len(frames.lit), len(rig.calibration.leds)
+def _check_count(folder: Path, frames: Frames, stored: StoredCalibration) -> None:
+    found, leds = len(frames.lit), len(stored.calibration.leds)
     if found == leds:
         return
     names = [path.name for path in frames.lit]
     shown = ", ".join(names if found <= 12 else [*names[:2], "...", names[-1]])
-    cause = f"{folder} has {found} lit frames ({shown}) but {rig.path} has {leds} LEDs."
+    cause = f"{folder} has {found} lit frames ({shown}) but {stored.path} has {leds} LEDs."
     if found < leds:
         if frames.missing_numbers:
             cause += f" Missing from the numbering: {_listed(frames.missing_numbers)}."
@@ -160,9 +162,9 @@ def _check_count(folder: Path, frames: Frames, rig: Rig) -> None:
     raise InputError(cause, "Remove the other pictures, or use the calibration of the rig that took them.")
 
 
-def _common_grid(frame: Path, header: Header, rig: Rig) -> tuple[Camera, int]:
+def _common_grid(frame: Path, header: Header, stored: StoredCalibration) -> tuple[Camera, int]:
     """The coarser of the frames' grid and the calibration's."""
-    camera = rig.calibration.camera
+    camera = stored.calibration.camera
     calibrated = camera.width, camera.height
     if factor := binning_factor(header.size, calibrated):
         return camera, factor
@@ -172,7 +174,7 @@ def _common_grid(frame: Path, header: Header, rig: Rig) -> tuple[Camera, int]:
     turned = binning_factor(header.size, calibrated[::-1])
     raise InputError(
         f"{frame} has {header.width}x{header.height} pixels{binned} "
-        f"but {rig.path} is for {camera.width}x{camera.height}.",
+        f"but {stored.path} is for {camera.width}x{camera.height}.",
         "The frames seem to have been turned; use them as the sensor saw them."
         if turned
         else "Use uncropped frames, and the calibration of the camera that took them.",

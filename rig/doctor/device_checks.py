@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from reconstruction.errors import InputError, ScannerError
-from reconstruction.files.calibration import read_calibration
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.photographs import read_photograph
 from reconstruction.model import Exposure
-from rig.capture import exposure as metering
+from rig.capture import metering
 from rig.capture.controller import FRAME_BYTES, apply_exposure, calibration_in_force, warnings_about
 from rig.capture.pictures import Glance, check_led_adds_light, check_pictures, glance
 from rig.capture.shooting import Shooter
@@ -60,7 +60,7 @@ class DeviceChecks:
         self._camera.check_manual()
         self._camera.set_up(burst=self._config.capture.mode == "burst")
         self._exposure = apply_exposure(self._camera, self._config, calibrated)
-        return f"manual mode and focus, RAW, {metering.describe(self._exposure)}"
+        return f"manual mode and focus, RAW, {self._exposure}"
 
     def card(self) -> str:
         scan = (self._config.leds.count + 2) * FRAME_BYTES

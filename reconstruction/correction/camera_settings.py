@@ -16,12 +16,6 @@ class Compensation:
     warnings: list[str] = field(default_factory=list)
 
 
-def describe(exposure: Exposure) -> str:
-    seconds = exposure.shutter_seconds
-    shutter = f"1/{1 / seconds:.0f}" if seconds < 0.28 else f"{seconds:.2g}"
-    return f"ISO {exposure.iso:.0f}, {shutter} s, f/{exposure.f_number:.2g}"
-
-
 def same_brightness_settings(a: Exposure, b: Exposure) -> bool:
     pairs = (a.iso, b.iso), (a.shutter_seconds, b.shutter_seconds), (a.f_number**2, b.f_number**2)
     return not any(_differ(first, second, _SAME_SETTING) for first, second in pairs)
@@ -36,7 +30,7 @@ def compensate(scan: Exposure | None, calibrated: Exposure | None) -> Compensati
         result.gain = scan.gain / calibrated.gain
         result.corrections.append(
             f"LED intensities were multiplied by {result.gain:.3g}, because the scan was taken at "
-            f"{describe(scan)} and the calibration at {describe(calibrated)}."
+            f"{scan} and the calibration at {calibrated}."
         )
     if _differ(scan.f_number**2, calibrated.f_number**2, _SAME_SETTING):
         result.warnings.append(

@@ -15,18 +15,10 @@ from reconstruction.calibration.ball.outline import (
     steepest_edges,
 )
 from reconstruction.calibration.ball.search import brightest_spots, search_ball
-from reconstruction.calibration.burst import (
-    Burst,
-    PoseError,
-    Preview,
-    inside,
-    mean_frame,
-    name_leds,
-    preview,
-    sample,
-)
+from reconstruction.calibration.burst import Burst, PoseError, Preview, inside, mean_frame, preview, sample
 from reconstruction.calibration.fitting import single_threaded
 from reconstruction.model import Bools, Camera, Floats, Ints
+from reconstruction.wording import name_leds
 
 LEAST_OUTLINE = 0.4  # the part of the silhouette that must be seen
 CLEAR_OUTLINE = 0.8

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from reconstruction.model import Stack
+from reconstruction.model.camera import middle_ray
+from reconstruction.model.stack import Stack
 
 NEAREST, FARTHEST = 60.0, 4000.0  # mm
 FALLBACK = 700.0  # mm, the paper's working distance
@@ -12,10 +13,7 @@ def aimed_distance(stack: Stack) -> float:
     """The input's own hint, or else the depth in mm, towards the subject, that the LEDs point at."""
     if stack.distance_hint:
         return stack.distance_hint
-    column, row = (
-        np.average(np.arange(len(n)), weights=n) for n in (stack.mask.sum(axis=0), stack.mask.sum(axis=1))
-    )
-    ray = np.linalg.solve(stack.K, [column, row, 1])
+    ray = middle_ray(stack.K, stack.mask)
     leds = stack.leds
     # Least squares for the point on the ray nearest to every beam's axis.
     across = np.eye(3) - leds.directions[:, :, None] * leds.directions[:, None, :]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack, viewing_rays
+from reconstruction.model.aim import aimed_distance
 from reconstruction.solvers.options import Options
-from reconstruction.solvers.start import aimed_distance
 
 LEAST_PARALLAX = 0.02  # the subject's radius over its range to the nearest LED
 

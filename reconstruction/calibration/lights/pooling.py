@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from reconstruction.calibration.ball.view import BallView
-from reconstruction.calibration.board.view import BoardView
+from reconstruction.calibration.ball.ball_view import BallView
+from reconstruction.calibration.board.board_view import BoardView
 from reconstruction.calibration.intrinsics import CameraFit
-from reconstruction.calibration.lens import unit
 from reconstruction.model import Bools, Exposure, Floats, Ints
+from reconstruction.model.algebra import unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ import numpy as np
 
 from reconstruction.errors import SolveError
 from reconstruction.model import Floats, Stack, Surface
+from reconstruction.model.camera import pixel_rays
 from reconstruction.solvers.kernels import in_bands
 from reconstruction.solvers.linear.forward import ForwardDifferences
 
@@ -35,8 +36,7 @@ class Pixels:
         rows, columns = np.nonzero(stack.mask)
         self.count = len(rows)
         self.focal = np.diag(stack.K)[:2, None]
-        self.rays = np.ones((3, self.count), np.float32)
-        self.rays[:2] = (np.stack([columns, rows]) - stack.K[:2, 2:]) / self.focal
+        self.rays = np.ascontiguousarray(pixel_rays(stack.K, columns, rows).T, np.float32)
         self.images = np.empty((len(stack.leds), stack.images.shape[-1], self.count), np.float32)  # (m, C, n)
         for led, image in enumerate(stack.images):
             self.images[led] = image[stack.mask].T
@@ -68,15 +68,15 @@ class Pixels:
         t, to_led, along_beam, gain = self._lights(points)
         # t = v (-d . v)^mu / |v|^(mu + 3), with v = LED - point and so dv/dz = -point.
         mu = self.leds.mu.astype(np.float32)[:, None]
-        nearing = dot(to_led, points) / dot(to_led, to_led)
-        turning = dot(self._directions(), points) / np.maximum(along_beam, 1e-3)
+        nearing = dot_first(to_led, points) / dot_first(to_led, to_led)
+        turning = dot_first(self._directions(), points) / np.maximum(along_beam, 1e-3)
         return t, t * (mu * turning + (mu + 3) * nearing) - gain * points
 
     def _lights(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         to_led = self.leds.positions.T.astype(np.float32)[..., None] - points
-        squared_range = dot(to_led, to_led)
+        squared_range = dot_first(to_led, to_led)
         reach = np.sqrt(squared_range)
-        along_beam = np.maximum(-dot(self._directions(), to_led), 0)
+        along_beam = np.maximum(-dot_first(self._directions(), to_led), 0)
         gain = (along_beam / reach) ** self.leds.mu.astype(np.float32)[:, None] / (squared_range * reach)
         return to_led * gain, to_led, along_beam, gain
 
@@ -92,8 +92,8 @@ class Pixels:
         """t . N (m, k), and its derivatives (3, m, k) by p, q and z."""
         t, rates = self.lights_and_rates(z, at)
         normals = self.normals(slopes, at)
-        return dot(t, normals), np.concatenate(
-            [t[:2] - self.rays[:2, None, at] * t[2], [dot(rates, normals)]]
+        return dot_first(t, normals), np.concatenate(
+            [t[:2] - self.rays[:2, None, at] * t[2], [dot_first(rates, normals)]]
         )
 
     def newton_step(self, system: Floats, tolerance: float = 1e-3) -> Floats:
@@ -124,7 +124,7 @@ class Pixels:
     def surface(self, z: Floats, scaled_albedo: Floats) -> Surface:
         """From log depth (n,) and albedo / |N| (C, n)."""
         normals = self.normals(self.slopes(z))
-        length = np.sqrt(dot(normals, normals))
+        length = np.sqrt(dot_first(normals, normals))
         depth = self.on_grid(np.exp(z).astype(np.float32), np.nan)
         albedo = self.on_grid(np.maximum(scaled_albedo * length, 0).astype(np.float32))
         return Surface(depth, self.on_grid(normals / length, np.nan), albedo, self.K)
@@ -134,7 +134,9 @@ class Pixels:
         slopes, intensities = self.slopes(z), self.intensities.astype(np.float32)[..., None]
 
         def fit(at: slice) -> Floats:
-            white = intensities * np.maximum(dot(self.lights(z, at), self.normals(slopes, at)), 0)[:, None]
+            white = (
+                intensities * np.maximum(dot_first(self.lights(z, at), self.normals(slopes, at)), 0)[:, None]
+            )
             weighted = weights[:, None, at] * white
             return quotient((weighted * self.images[..., at]).sum(0), (weighted * white).sum(0), 0)
 
@@ -148,7 +150,7 @@ def normal_equations(jacobian: Floats, weights: Floats | float, pulls: Floats) -
     return np.concatenate([hessian, np.einsum("imk,mk->ik", jacobian, pulls)])
 
 
-def dot(a: Floats, b: Floats) -> Floats:
+def dot_first(a: Floats, b: Floats) -> Floats:
     """Scalar products of vectors (3, ...)."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reconstruction.correction.clipping import plateau
+from reconstruction.files.photographs.clipping import plateau
 from reconstruction.model import Bools, Floats, Ints
 
 # Photosites saturate at slightly different levels, and stop being linear just before.

@@ -3,22 +3,9 @@
 import cv2
 import numpy as np
 
-from reconstruction.model import Camera, Floats
-
-
-def unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(dot(vectors, vectors))[..., None]
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("...i,...i", a, b)
-
-
-def tangents(directions: Floats) -> Floats:
-    """Two unit vectors (..., 2, 3) at right angles to unit directions (..., 3); x and y for the z axis."""
-    helper = np.where(np.abs(directions[..., 1:2]) < 0.9, [0.0, 1, 0], [1.0, 0, 0])
-    first = unit(np.cross(helper, directions))
-    return np.stack([first, np.cross(directions, first)], axis=-2)
+from reconstruction.model.algebra import unit
+from reconstruction.model.arrays import Floats
+from reconstruction.model.camera import Camera
 
 
 def distort(points: Floats, distortion: Floats) -> Floats:

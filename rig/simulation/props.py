@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from reconstruction.calibration.targets import Board, Targets
 from reconstruction.model import Bools, Floats
+from reconstruction.model.targets import Board, Targets
 from rig.calibrate.guide import Answer
 from rig.calibrate.plan import DEPTH_STEP, TILT, Placement
 from rig.simulation.scene import Hits, Subject

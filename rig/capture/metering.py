@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reconstruction.model import Exposure
+from reconstruction.wording import shutter_label
 from rig.capture.pictures import Glance
 
 _TARGET_PEAK = 0.7
@@ -42,14 +43,6 @@ def measure(lit: Sequence[Glance], dark: Glance) -> Brightness:
         clipped=max(float(frame.clipped[subject].mean()) for frame in lit),
         ambient=float(dark.samples[subject].mean() / max(added[subject].mean(), 1e-6)),
     )
-
-
-def shutter_label(seconds: float) -> str:
-    return f"1/{1 / seconds:.0f}" if seconds < 0.3 else f"{seconds:g}"
-
-
-def describe(exposure: Exposure) -> str:
-    return f"ISO {exposure.iso:g}, {shutter_label(exposure.shutter_seconds)} s, f/{exposure.f_number:g}"
 
 
 def improved(

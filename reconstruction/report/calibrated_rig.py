@@ -7,15 +7,15 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
+from reconstruction.calibration.ball.ball_view import BallView
 from reconstruction.calibration.ball.outline import SECTORS
-from reconstruction.calibration.ball.view import BallView
-from reconstruction.calibration.board.view import BoardView
+from reconstruction.calibration.board.board_view import BoardView
 from reconstruction.calibration.burst import Preview
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.board_stage import HARMLESS_FRAME_ERROR
 from reconstruction.calibration.procedure import Outcome, Result
-from reconstruction.calibration.targets import half_intensity_angle
 from reconstruction.model import Floats
+from reconstruction.model.targets import half_intensity_angle
 from reconstruction.report.page import render_page
 
 VERDICTS = {
@@ -39,7 +39,6 @@ def calibration_page(outcome: Outcome, *, title: str) -> str:
     errors = outcome.geometry.errors if outcome.geometry else [None] * len(survey.boards)
     return render_page(
         "calibration.html",
-        package="reconstruction.calibration",
         title=title,
         good=outcome.verdict == "good",
         doubtful=outcome.verdict == "doubtful",
@@ -93,9 +92,7 @@ def summary(outcome: Outcome) -> dict[str, str]:
                     f"; LED positions differ by up to {np.nanmax(agreement.distances):.2f} mm"
                 )
         facts["Intensities hold at"] = (
-            f"ISO {exposure.iso:g}, 1/{1 / exposure.shutter_seconds:.3g} s, f/{exposure.f_number:g}"
-            if exposure
-            else "the exposure of the board poses, which their files do not state"
+            str(exposure) if exposure else "the exposure of the board poses, which their files do not state"
         )
     return facts
 

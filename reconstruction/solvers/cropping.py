@@ -6,9 +6,9 @@ import numpy as np
 
 from reconstruction.errors import InputError, SolveError
 from reconstruction.model import Floats, Stack, Surface
+from reconstruction.model.camera import shift_intrinsics
+from reconstruction.model.grids import Window, bounding_window
 from reconstruction.model.stack import MIN_MASK_PIXELS
-
-Window = tuple[slice, slice]
 
 
 def window(stack: Stack) -> Window:
@@ -24,15 +24,14 @@ def window(stack: Stack) -> Window:
             f"Images of shape {stack.images.shape} do not fit {count} LEDs and a mask of shape {shape}.",
             "Give one grey or RGB image per LED, all of the mask's size.",
         )
-    rows, columns = np.flatnonzero(stack.mask.any(axis=1)), np.flatnonzero(stack.mask.any(axis=0))
-    if not len(rows):
+    if not stack.mask.any():
         raise InputError("The mask is empty.", "Give a mask that is white on the subject.")
     if (pixels := np.count_nonzero(stack.mask)) < MIN_MASK_PIXELS:
         raise InputError(
             f"The mask covers only {pixels} pixels, and a surface needs {MIN_MASK_PIXELS}.",
             "Give a mask that is white on the whole subject.",
         )
-    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    return bounding_window(stack.mask)
 
 
 def crop(stack: Stack, window: Window, *, gray: bool) -> Stack:
@@ -44,7 +43,7 @@ def crop(stack: Stack, window: Window, *, gray: bool) -> Stack:
         colours = stack.leds.intensities / stack.leds.intensities.sum(axis=1, keepdims=True)
         weights = (colours.mean(axis=0) / colours / 3).astype(np.float32)
         images = np.einsum("mhwc,mc->mhw", images, weights)[..., None]
-    K = stack.K - np.array([[0, 0, columns.start], [0, 0, rows.start], [0, 0, 0]], float)
+    K = shift_intrinsics(stack.K, -columns.start, -rows.start)
     mask, usable = stack.mask[window].astype(bool), stack.usable[:, rows, columns].astype(bool, copy=False)
     return replace(stack, images=images, usable=usable, mask=mask, K=K)
 

@@ -1,13 +1,32 @@
-"""Pictures whose resolution is a whole multiple of the calibration's, or a whole fraction of it."""
+"""Parts of a pixel grid, and grids whose resolutions differ by a whole factor."""
 
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from reconstruction.model import Bools, Camera, Floats, scale_intrinsics
+from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.camera import Camera, scale_intrinsics
 
 Size = tuple[int, int]  # width, height
+Window = tuple[slice, slice]  # rows, columns
+
+
+def bounding_window(mask: Bools) -> Window:
+    """The rows and columns that hold a mask (H, W); one pixel if it is empty."""
+    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
+    if not len(rows):
+        return slice(0, 1), slice(0, 1)
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def longer_side(window: Window) -> int:
+    return int(max(side.stop - side.start for side in window))
+
+
+def widened(window: Window, margin: int) -> Window:
+    rows, columns = (slice(max(side.start - margin, 0), side.stop + margin) for side in window)
+    return rows, columns
 
 
 def binning_factor(fine: Size, coarse: Size) -> int | None:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from reconstruction.calibration.burst import Burst
 from reconstruction.calibration.survey import Dropped, Survey
-from reconstruction.calibration.targets import Targets
 from reconstruction.errors import InputError
-from reconstruction.files.calibration_poses import StoredPose, find_poses
+from reconstruction.loading.poses import StoredPose, find_poses
+from reconstruction.model.targets import Targets
 from reconstruction.progress import Progress, silent
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reconstruction.calibration.burst import name_leds
 from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.refinement import LightFit, Uncertainty
+from reconstruction.wording import name_leds
 
 ENOUGH_BOARD_POSES = 5
 SAME_PLACE = 2.0  # mm

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from reconstruction.correction.exposure import describe, same_brightness_settings
-from reconstruction.correction.grids import bin_flags, bin_pixels
-from reconstruction.correction.lens import LensCorrection
+from reconstruction.correction.camera_settings import same_brightness_settings
+from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.errors import InputError
 from reconstruction.files.photographs import Decoded, read_photograph
-from reconstruction.files.sources import Source
+from reconstruction.loading.sources import Source
 from reconstruction.model import Bools, Exposure, Floats
+from reconstruction.model.grids import bin_flags, bin_pixels
 from reconstruction.progress import Progress
 
 _MAX_THREADS = 4  # each holds about 200 MB of a 7D frame
 
 
 @dataclass(eq=False)
-class Burst:
+class CorrectedFrames:
     images: Floats  # (m, H, W, C), as in a Stack
     usable: Bools  # (m, H, W)
     ambient: Floats | None  # (H, W, C) what was subtracted, still distorted
@@ -30,7 +30,7 @@ class Burst:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_burst(source: Source, lens: LensCorrection, progress: Progress) -> Burst:
+def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> CorrectedFrames:
     """The dark frame, or else the first, sets the kind and exposure that the others are held to."""
     frames, step = source.frames, "Reading and correcting the frames"
     progress(step, 0.0)
@@ -74,19 +74,21 @@ def read_burst(source: Source, lens: LensCorrection, progress: Progress) -> Burs
     reference, images = started.result()
     # The files are the better witness, but only capture.json knows the settings if they have no tags.
     exposure = reference.exposure or frames.exposure
-    burst = Burst(images, usable, reference.pixels if frames.dark else None, exposure, reference.full_scale)
-    burst.warnings += warnings
+    corrected = CorrectedFrames(
+        images, usable, reference.pixels if frames.dark else None, exposure, reference.full_scale
+    )
+    corrected.warnings += warnings
     if unequal and reference.exposure:
         odd = min(unequal)
-        burst.corrections.append(f"{len(unequal)} frames were scaled to {describe(reference.exposure)}.")
-        burst.warnings.append(
-            f"The exposure changed between frames: {odd.name} has {describe(unequal[odd])} and "
-            f"{Path(reference.name).name} has {describe(reference.exposure)}. That is compensated only to a "
+        corrected.corrections.append(f"{len(unequal)} frames were scaled to {reference.exposure}.")
+        corrected.warnings.append(
+            f"The exposure changed between frames: {odd.name} has {unequal[odd]} and "
+            f"{Path(reference.name).name} has {reference.exposure}. That is compensated only to a "
             "few percent, which bends the shape; set the camera to M with a fixed ISO and shoot again."
         )
     clipped = int(count * np.count_nonzero(lens.seen) - np.count_nonzero(usable))
-    burst.corrections.append(f"{clipped:,} clipped values were left out of the solve.")
-    return burst
+    corrected.corrections.append(f"{clipped:,} clipped values were left out of the solve.")
+    return corrected
 
 
 def _thread_count() -> int:

@@ -14,7 +14,7 @@ _SILENCE_MS = 3000
 _LARGEST = 0xFFFF
 
 
-class Board(Protocol):
+class Arduino(Protocol):
     """An Arduino, seen from its pins. It reports its LED outputs to the `Lamps` that it was given."""
 
     transmit: Callable[[bytes], None]
@@ -26,7 +26,7 @@ class Board(Protocol):
     def reset(self) -> None: ...
 
 
-class BoardTwin:
+class ArduinoTwin:
     def __init__(self, timeline: Timeline, lamps: Lamps, outputs: int = OUTPUTS) -> None:
         self.transmit: Callable[[bytes], None] = lambda data: None
         self._timeline = timeline

@@ -1,51 +1,14 @@
-"""A folder of calibration photographs: board/NN and ball/NN, and shoot.json if the shoot was guided."""
+"""A folder of calibration photographs: board/NN and ball/NN."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import BaseModel
-
 from reconstruction.calibration.burst import Burst
-from reconstruction.calibration.targets import Board, Targets, parse_board_size
 from reconstruction.errors import InputError
-from reconstruction.files.fields import Positive
 from reconstruction.files.frames import Frames, find_frames
 from reconstruction.files.manifest import frames_in
 from reconstruction.files.photographs import read_photograph
-from reconstruction.files.reading import FORMAT_VERSION, find_file, folded, visible_files
-from reconstruction.files.text import read_json, write_json
-
-SHOOT_FILE = "shoot.json"
-
-
-class Shoot(BaseModel):
-    """The targets of a guided shoot, so that nobody has to remember them."""
-
-    format_version: int = FORMAT_VERSION
-    board: str
-    square: Positive
-    ball_radius: Positive
-    simulated: bool = False
-    finished: bool = False  # it gave a good calibration, and is not to be resumed
-
-    def targets(self) -> Targets:
-        return Targets(Board(*parse_board_size(self.board), self.square), self.ball_radius)
-
-
-def read_shoot(folder: Path) -> Shoot | None:
-    path = find_file(folder, SHOOT_FILE)
-    return read_json(path, Shoot, "Correct it (see docs/calibrating.md), or delete it.") if path else None
-
-
-def write_shoot(folder: Path, targets: Targets, *, simulated: bool, finished: bool) -> None:
-    shoot = Shoot(
-        board=targets.board.size,
-        square=targets.board.square,
-        ball_radius=targets.ball_radius,
-        simulated=simulated,
-        finished=finished,
-    )
-    write_json(folder / SHOOT_FILE, shoot)
+from reconstruction.files.reading import folded, visible_files
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from reconstruction.model import Bools, Floats, Stack, scale_intrinsics
+from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.camera import scale_intrinsics
+from reconstruction.model.stack import Stack
 
 
 def block_sums(grid: np.ndarray) -> Floats:

@@ -1,0 +1,1 @@
+"""From files to what the numerical code takes: `files` reads them, and `correction` does the arithmetic."""

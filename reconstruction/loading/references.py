@@ -1,0 +1,58 @@
+"""A reference scan in millimetres, from another instrument's file or from a result of ours."""
+
+from pathlib import Path
+
+import numpy as np
+
+from reconstruction.errors import InputError
+from reconstruction.files.geometry_files import GEOMETRY_SUFFIXES, read_geometry
+from reconstruction.files.result import read_surface
+from reconstruction.meshes import thinned, triangulate
+from reconstruction.model import Floats, Ints, Surface
+
+UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+_SUFFIXES = (*GEOMETRY_SUFFIXES, ".npz")
+_FEWEST_POINTS = 10  # of a cloud
+
+
+def read_reference(path: Path, units: str | None = None) -> tuple[Floats, Ints | None]:
+    """Vertices (n, 3) in mm, and faces (k, 3) unless it is a point cloud.
+
+    The file is taken to be in `units`: by default metres for GLB, as its standard says, and otherwise mm.
+    """
+    suffix = path.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(
+            f"{path} is not a kind of reference that can be read.", f"Use {', '.join(_SUFFIXES)}."
+        )
+    units = units or ("m" if suffix == ".glb" else "mm")
+    if units not in UNITS:
+        raise InputError(f"There is no unit called '{units}'.", f"Choose one of {', '.join(UNITS)}.")
+    faces: Ints | None
+    if suffix == ".npz":
+        mesh = triangulate(read_surface(path))
+        vertices, faces = mesh.vertices, mesh.faces
+    else:
+        vertices, faces = read_geometry(path)
+
+    finite = np.isfinite(vertices.sum(axis=1))  # depth cameras store NaN where they saw nothing
+    if faces is not None and len(faces):
+        faces = (np.cumsum(finite) - 1)[faces[finite[faces].all(axis=1)]]
+    faces = faces if faces is not None and len(faces) else None
+    if faces is None and finite.sum() < _FEWEST_POINTS:
+        raise InputError(f"{path} holds no faces and only {finite.sum()} points.", "Check that it is whole.")
+    return vertices[finite].astype(float) * UNITS[units], faces
+
+
+def check_size(path: Path, vertices: Floats, surface: Surface) -> None:
+    """Refuse a reference whose size beside the scan's shows that it is not in the unit assumed."""
+    surface = thinned(surface, 10_000)
+    scanned = surface.points()[surface.mask]
+    if len(scanned) < _FEWEST_POINTS:
+        return
+    size, scan_size = (np.linalg.norm(np.ptp(points, axis=0)) for points in (vertices, scanned))
+    if not scan_size / 4 < size < scan_size * 100:
+        raise InputError(
+            f"{path} would be {size:.4g} mm across, and the scan is {scan_size:.0f} mm.",
+            f"Say what unit it is in with --units: {', '.join(UNITS)}.",
+        )

@@ -1,0 +1,65 @@
+"""What the operator is told about a scan, a calibration or a rig, short of an error."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Self
+
+
+class Severity(StrEnum):
+    """From best to worst. No notice is GOOD: that is the verdict where there is none."""
+
+    GOOD = "good"
+    CAUTION = "caution"  # read it before relying on the result
+    FAULT = "fault"  # do not rely on the result
+
+
+class Notice(str):
+    """A cause and a remedy, each in whole sentences. Decisions rest on `code` and `severity` alone.
+
+    A notice is also the string "cause remedy", because the public `warnings` hold sentences.
+    docs/troubleshooting.md lists the codes.
+    """
+
+    code: str
+    severity: Severity
+    cause: str  # its first sentence stands alone; evidence may follow
+    remedy: str
+    leds: tuple[int, ...]  # those to blame, from 0
+
+    def __new__(
+        cls, code: str, severity: Severity, cause: str, remedy: str, leds: Iterable[int] = ()
+    ) -> Self:
+        notice = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+        notice.code, notice.severity, notice.cause, notice.remedy = code, severity, cause, remedy
+        notice.leds = tuple(map(int, leds))
+        return notice
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), (self.code, self.severity, self.cause, self.remedy, self.leds)
+
+    @property
+    def headline(self) -> str:
+        """The first sentence of the cause."""
+        return self.cause.partition(". ")[0].removesuffix(".") + "."
+
+    def reworded(self, *, cause: str | None = None, remedy: str | None = None) -> "Notice":
+        return Notice(self.code, self.severity, cause or self.cause, remedy or self.remedy, self.leds)
+
+
+def caution(code: str, cause: str, remedy: str, leds: Iterable[int] = ()) -> Notice:
+    return Notice(code, Severity.CAUTION, cause, remedy, leds)
+
+
+def fault(code: str, cause: str, remedy: str, leds: Iterable[int] = ()) -> Notice:
+    return Notice(code, Severity.FAULT, cause, remedy, leds)
+
+
+def as_notices(sentences: Iterable[str]) -> tuple[Notice, ...]:
+    """Without repeats. A plain sentence, as a program or a person may have added, is a caution."""
+    return tuple(
+        text if isinstance(text, Notice) else caution("remark", text, "") for text in dict.fromkeys(sentences)
+    )
+
+
+def worst(notices: Iterable[Notice]) -> Severity:
+    return max((notice.severity for notice in notices), key=list(Severity).index, default=Severity.GOOD)

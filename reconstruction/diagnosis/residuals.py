@@ -4,6 +4,7 @@ import numpy as np
 
 from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, take_samples
 from reconstruction.model import Floats, Ints, Solution, Stack
+from reconstruction.model.algebra import dot
 
 
 def matte_residuals(stack: Stack, solution: Solution, rows: Ints, columns: Ints) -> Floats:
@@ -15,8 +16,7 @@ def matte_residuals(stack: Stack, solution: Solution, rows: Ints, columns: Ints)
     samples = take_samples(stack, solution.surface, channel, rows, columns)
     points = samples.rays * samples.depth[:, None]
     leds = solution.leds
-    lights = np.stack([leds.light_vectors(led, points) for led in range(len(leds))], axis=1)
-    shading = np.maximum(lights @ samples.normals[..., None], 0)[..., 0]
+    shading = np.maximum(dot(leds.light_at(points[:, None]).vectors, samples.normals[:, None]), 0)
     shading *= channel_intensities(stack, leds.intensities, channel)
     residuals = samples.values - _albedo(samples, shading) * shading
     return np.where(samples.lit & (samples.lit.sum(axis=1, keepdims=True) > 1), residuals, np.nan)

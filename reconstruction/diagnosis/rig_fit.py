@@ -5,13 +5,14 @@ fit a wrong rig. Those three unknowns are projected out, and Gauss-Newton steps 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
 from reconstruction.model.algebra import solve_symmetric, unit
+from reconstruction.model.leds import Light
 
 # Parameters are departures from the calibration and from the solver's depth. First those of the scene:
 DEPTH = list(range(7))  # log depth: a quadratic over the picture, then the height of the solver's relief
@@ -60,10 +61,9 @@ class RigModel:
 
     def __init__(self, samples: Samples, leds: Leds, intensities: Floats, order: Ints) -> None:
         self.samples, self.order = samples, order
-        self.positions, self.directions = leds.positions[order], leds.directions[order]
-        self.mu = leds.mu[order]
+        self.leds = leds.select(order)
         centre = np.median(samples.rays * samples.depth[:, None], axis=0)
-        self.reach = float(np.median(np.linalg.norm(self.positions - centre, axis=1)))
+        self.reach = float(np.median(np.linalg.norm(self.leds.positions - centre, axis=1)))
         self.intensities = intensities[order] / intensities.mean() * self.reach**2
         x, y = ((samples.rays - samples.rays.mean(axis=0))[:, :2] / (samples.rays[:, :2].std() + 1e-9)).T
         relief = np.log(samples.depth / centre[2])
@@ -84,7 +84,7 @@ class RigModel:
 
     def evaluate(self, parameters: Floats, weights: Floats | None = None) -> RigFit:
         """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
-        lights = self._lights(parameters)[0]
+        lights = self._vectors(self._light(parameters), parameters)
         values, tone_slope = self._linear_values(parameters)
         values = values - self.added_light @ parameters[GLOSS + STRAY]
         weights = tone_slope if weights is None else weights
@@ -144,11 +144,11 @@ class RigModel:
 
     def _specular_lobes(self) -> Floats:
         """Highlights (n, m, 2) where the solver's normals put them, in the unit of the values."""
-        lights, towards = self._lights(self.start())[:2]
+        light = self._light(self.start())
         normals, to_eye = unit(self.samples.normals), -unit(self.samples.rays)
-        cosine = np.maximum(unit(towards + to_eye[:, None]) @ normals[..., None], 0)
+        cosine = np.maximum(unit(light.towards + to_eye[:, None]) @ normals[..., None], 0)
         facing = np.maximum(np.sum(normals * to_eye, axis=1), 0.2)
-        strength = np.linalg.norm(lights, axis=2) / (facing * self.samples.brightness)[:, None]
+        strength = light.irradiance * self.intensities / (facing * self.samples.brightness)[:, None]
         lobes = (_ROUGHNESS**2 / (1 - cosine**2 * (1 - _ROUGHNESS**2))) ** 2
         return lobes * (strength / np.median(strength))[..., None]
 
@@ -158,29 +158,29 @@ class RigModel:
         linear = values**power
         return linear, self.samples.lit * values / (power * linear)
 
-    def _lights(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Light vectors (n, m, 3), directions to the LEDs, their distances, axes and beam cosines."""
+    def _light(self, parameters: Floats) -> Light:
         changes = parameters[_SHARED:].reshape(-1, _PER_LED)
-        axes = unit(self.directions + changes[:, DIRECTION])
-        towards = self.positions + self.reach * changes[:, POSITION] - self.points(parameters)[:, None]
-        distance = np.sqrt(np.einsum("nmi,nmi->nm", towards, towards))
-        towards /= distance[..., None]
-        cosine = np.maximum(-np.einsum("nmi,mi->nm", towards, axes), 0.01)
-        irradiance = self.intensities * np.exp(changes[:, GAIN[0]]) * cosine**self.mu / distance**2
-        return towards * irradiance[..., None], towards, distance, axes, cosine
+        positions = self.leds.positions + self.reach * changes[:, POSITION]
+        leds = replace(
+            self.leds, positions=positions, directions=unit(self.leds.directions + changes[:, DIRECTION])
+        )
+        return leds.light_at(self.points(parameters)[:, None])
+
+    def _strengths(self, parameters: Floats) -> Floats:
+        """(m, 1) the intensities."""
+        return self.intensities[:, None] * np.exp(parameters[_SHARED:].reshape(-1, _PER_LED)[:, GAIN])
+
+    def _vectors(self, light: Light, parameters: Floats) -> Floats:
+        """Light vectors (n, m, 3) at those intensities."""
+        return np.multiply(light.vectors, self._strengths(parameters), order="C")
 
     def _derivatives(self, fit: RigFit) -> tuple[Floats, Floats, Floats]:
         """Light vectors, and the prediction's derivatives (n, m, ...) by shared and per-LED parameters."""
-        lights, towards, distance, axes, cosine = self._lights(fit.parameters)
+        light, strengths = self._light(fit.parameters), self._strengths(fit.parameters)
+        lights = self._vectors(light, fit.parameters)
         predicted = lights @ fit.scaled_normals[..., None]
-        irradiance = np.einsum("nmi,nmi->nm", lights, towards)[..., None]
-        beam = predicted * (self.mu / cosine)[..., None]
-        by_position = (
-            irradiance * fit.scaled_normals[:, None]
-            - predicted * (3 + self.mu[:, None]) * towards
-            - beam * axes
-        ) / distance[..., None]
-        by_direction = -beam * (towards + cosine[..., None] * axes)
+        by_position = strengths * light.shading_by_position(fit.scaled_normals[:, None])
+        by_direction = strengths * light.shading_by_direction(fit.scaled_normals[:, None])
 
         points = self.points(fit.parameters)
         by_depth = -(by_position @ points[..., None]) * self.depth_basis[:, None]

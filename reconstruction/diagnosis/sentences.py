@@ -33,10 +33,10 @@ def describe(suspect: Suspect) -> Finding | None:
         case Change.BRIGHTNESS:
             return _brightness(led, np.expm1(parameters[rig_fit.of_led(led, rig_fit.GAIN)[0]]))
         case Change.POSITION:
-            place = suspect.model.positions[led] - np.median(suspect.model.points(parameters), axis=0)
+            place = suspect.model.leds.positions[led] - np.median(suspect.model.points(parameters), axis=0)
             return _move(led, place, suspect.model.reach * parameters[rig_fit.of_led(led, rig_fit.POSITION)])
         case Change.DIRECTION:
-            axis = suspect.model.directions[led]
+            axis = suspect.model.leds.directions[led]
             return _turn(
                 led, float(angle_between(axis, axis + parameters[rig_fit.of_led(led, rig_fit.DIRECTION)]))
             )

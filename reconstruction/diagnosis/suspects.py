@@ -97,8 +97,10 @@ def _best_start(model: RigModel) -> tuple[float, float | None]:
 
     With a wrong rig, the solver's distance can be anything.
     """
-    spread = np.linalg.norm(model.positions[:, :2] - model.positions[:, :2].mean(axis=0), axis=1).mean()
-    planes = model.positions[:, 2].mean() + spread * np.array([0.7, 1.1, 1.7, 3.0])
+    spread = np.linalg.norm(
+        model.leds.positions[:, :2] - model.leds.positions[:, :2].mean(axis=0), axis=1
+    ).mean()
+    planes = model.leds.positions[:, 2].mean() + spread * np.array([0.7, 1.1, 1.7, 3.0])
     starts = [None, *planes[planes > 0].tolist()]
     misfits = [model.evaluate(model.start(distance=start)).misfit for start in starts]
     return min(misfits), starts[int(np.argmin(misfits))]

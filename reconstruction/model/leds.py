@@ -1,15 +1,24 @@
-"""The light of a nearby, anisotropic LED (paper, section 2.1)."""
+"""The light of nearby LEDs (paper, section 2.1): the one model behind solvers, diagnosis and calibration.
 
-from dataclasses import dataclass
+    value = intensity * beam(direction) / distance² * max(towards . normal, 0)
+
+`Leds.beam` and `Leds.beam_slope` alone know the shape of a beam. Kernels read a table of it.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from reconstruction.model.arrays import Floats
+from reconstruction.model.algebra import dot
+from reconstruction.model.arrays import Floats, Ints
+
+_GRAZING = 1e-3  # cosine off the axis, below which a beam's slope is taken to grow no further
 
 
 @dataclass(frozen=True, eq=False)
 class Leds:
-    """m point sources. A white, matte surface shows `intensity * max(light_vector . normal, 0)`."""
+    """m point sources."""
 
     positions: Floats  # (m, 3) mm, camera frame
     directions: Floats  # (m, 3) unit, from the LED towards the scene
@@ -19,13 +28,73 @@ class Leds:
     def __len__(self) -> int:
         return len(self.positions)
 
+    def select(self, chosen: Ints | list[int]) -> "Leds":
+        """These LEDs, in this order."""
+        return Leds(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def beam(self, directions: Floats) -> Floats:
+        """(..., m) how bright each LED is in unit directions (..., m, 3), as a part of its intensity."""
+        cosines, mu = (
+            dot(directions, self.directions.astype(directions.dtype)),
+            self.mu.astype(directions.dtype),
+        )
+        # Nothing shines backwards, unless it shines everywhere.
+        return np.where(cosines > 0, np.maximum(cosines, 1e-12) ** mu, mu <= 0)
+
+    def beam_slope(self, directions: Floats) -> Floats:
+        """(..., m, 3) the gradient of the logarithm of `beam`. Only its part across the direction counts."""
+        axes, mu = self.directions.astype(directions.dtype), self.mu.astype(directions.dtype)
+        return np.multiply(axes, (mu / np.maximum(dot(directions, axes), _GRAZING))[..., None], order="F")
+
+    def light_at(self, points: Floats) -> "Light":
+        """The light of every LED at points (..., 1, 3), or of each LED at a point of its own (..., m, 3)."""
+        return Light(self, points)
+
     def light_vectors(self, led: int, points: Floats) -> Floats:
-        """Vectors (..., 3) in 1/mm² from points (..., 3) towards one LED of unit intensity."""
-        to_led = self.positions[led].astype(points.dtype) - points
-        distance = np.sqrt(np.einsum("...i,...i", to_led, to_led))
-        beam_cosine = np.maximum(-(to_led @ self.directions[led].astype(points.dtype)) / distance, 0)
-        return to_led * (beam_cosine ** float(self.mu[led]) / distance**3)[..., None]
+        """`Light.vectors` (..., 3) of one LED at points (..., 3)."""
+        return self.select([led]).light_at(points[..., None, :]).vectors[..., 0, :]
 
     def channel_intensities(self, channels: int) -> Floats:
         """Intensities (m, channels) for RGB images, or for grey ones, which are the mean of R, G and B."""
         return self.intensities if channels == 3 else self.intensities.mean(axis=1, keepdims=True)
+
+
+class Light:
+    """LEDs of unit intensity, seen from some points. Arrays are (..., m) or (..., m, 3).
+
+    They lie in memory with the points innermost, where NumPy is fastest, so `.T` costs nothing.
+    """
+
+    def __init__(self, leds: Leds, points: Floats) -> None:
+        offsets = np.subtract(leds.positions.astype(points.dtype), points, order="F")
+        self._leds = leds
+        self.distance = np.sqrt(dot(offsets, offsets))  # mm
+        self.towards = offsets / self.distance[..., None]  # unit, from the point to the LED
+        self.irradiance = leds.beam(-self.towards) / self.distance**2  # 1/mm², on a surface that faces it
+        self.vectors = self.towards * self.irradiance[..., None]  # 1/mm²; their product with a normal shades
+
+    def change(self, move: Floats) -> Floats:
+        """By how much `vectors` grow, to first order, when the points move by `move` (..., 3) mm."""
+        growth = dot(self._log_gradient, move)[..., None]
+        return self.vectors * growth - (self.irradiance / self.distance)[..., None] * move
+
+    def shading_by_position(self, normals: Floats) -> Floats:
+        """(..., m, 3) the gradient of `vectors . normals` in the LED's position."""
+        shading = dot(self.vectors, normals)[..., None]
+        return (self.irradiance / self.distance)[..., None] * normals - shading * self._log_gradient
+
+    def shading_by_direction(self, normals: Floats) -> Floats:
+        """(..., m, 3) the gradient of `vectors . normals` in the LED's direction; the beam turns with it."""
+        axes, slope = self._leds.directions, self._slope
+        turning = dot(axes, self.towards)[..., None] * slope - dot(axes, slope)[..., None] * self.towards
+        return dot(self.vectors, normals)[..., None] * turning
+
+    @cached_property
+    def _slope(self) -> Floats:
+        return self._leds.beam_slope(-self.towards)
+
+    @cached_property
+    def _log_gradient(self) -> Floats:
+        """Of beam / distance³, in the point's position."""
+        along = 3 - dot(self._slope, self.towards)
+        return (self._slope + self.towards * along[..., None]) / self.distance[..., None]

@@ -133,7 +133,9 @@ def test_derivatives_agree_with_finite_differences(stack, exact):
 
     def slope(index):
         step = 1e-6 * (np.arange(len(parameters)) == index)
-        ahead, behind = (model._lights(parameters + sign * step)[0] for sign in (1, -1))
+        ahead, behind = (
+            model._vectors(model._light(at), at) for at in (parameters + step, parameters - step)
+        )
         return np.einsum("nmi,ni->nm", ahead - behind, fit.scaled_normals) / 2e-6
 
     for index in rig_fit.DEPTH + rig_fit.ZOOM + rig_fit.AIM:

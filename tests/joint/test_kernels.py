@@ -9,7 +9,8 @@ import pytest
 from reconstruction.model import Leds, Stack, pyramid, viewing_rays
 from reconstruction.solvers.joint import integration, shading
 from reconstruction.solvers.joint.bounce import gather_bounce
-from reconstruction.solvers.joint.level import Estimate, Level, double, finest_level, halve
+from reconstruction.solvers.joint.lamps import Lamps
+from reconstruction.solvers.joint.level import Estimate, Level, coarser, finest_level
 from reconstruction.solvers.joint.model import ROUGHNESS, Model
 from reconstruction.solvers.joint.pixels import fit_pixels, observe
 from reconstruction.solvers.joint.shadows import DARK, EDGE_TRUST, LIT, trusted_values
@@ -51,7 +52,7 @@ class Patch:
     def __init__(self):
         rng = np.random.default_rng(0)
         mask = np.pad(rng.random((7, 75)) > 0.15, 1)
-        lamps = np.column_stack([POSITIONS, DIRECTIONS, LEDS.mu, np.full(6, 0.3)]).astype(np.float32)
+        lamps = Lamps.of(LEDS, 0.3)
         self.model = Model(lamps, np.array([0.3, 0.2, 0.1, 0.1]), room=0.03, noise=0.02)
         self.rays = viewing_rays(K, mask.shape)[mask]
         self.unknowns = rng.normal(size=(4, mask.sum())) * [[0.2], [0.2], [0.2], [0.002]]
@@ -212,7 +213,7 @@ def test_levels_equal_the_plain_pyramid(shape):
     leds = replace(LEDS, intensities=rng.uniform(1, 2, (6, 3)))
     stack = Stack(images, rng.random((6, *shape)) > 0.05, mask, K, leds)
     fine, scale = finest_level(stack)
-    coarse, expected = halve(fine), pyramid.halve(stack)
+    coarse, expected = coarser(fine), pyramid.halve_stack(stack)
     shares = leds.intensities.sum(axis=0) / leds.intensities.sum()
     for level, plain in ((fine, stack), (coarse, expected)):
         grey = (plain.images / leds.intensities[:, None, None]) @ shares * plain.mask
@@ -222,11 +223,6 @@ def test_levels_equal_the_plain_pyramid(shape):
         np.testing.assert_allclose(
             level.rays(level.pixels), viewing_rays(plain.K, plain.mask.shape)[plain.mask], atol=1e-6
         )
-    doubled = pyramid.double(coarse.values[0, 1:-1, 1:-1], expected.mask, shape) * mask
-    # At the border, OpenCV repeats the last pixel, where a level has none.
-    np.testing.assert_allclose(
-        double(coarse.values, coarse, fine)[0, 2:-2, 2:-2], doubled[1:-1, 1:-1], atol=1e-5
-    )
 
 
 @pytest.mark.parametrize("opening", [90, 120, 180])

@@ -10,7 +10,7 @@ from reconstruction.model import Stack, viewing_rays
 from reconstruction.solvers.options import ESTIMATORS as NAMES
 from reconstruction.solvers.paper.classical import grey_levels, integrate, scaled_normals, without_extremes
 from reconstruction.solvers.paper.estimators import ESTIMATORS
-from reconstruction.solvers.paper.image_model import Pixels, dot
+from reconstruction.solvers.paper.image_model import Pixels, dot_first
 from reconstruction.solvers.paper.ratio import ENERGY, Ratios
 from rig.simulation.scene import rig_leds
 
@@ -98,7 +98,7 @@ def test_ratio_energy_is_the_sum_over_all_pairs():
     pixels, z = random_pixels(), tilted_plane()
     ratios = Ratios(pixels, 700)
     levels, psi = grey_levels(pixels)
-    zeta = psi * dot(pixels.lights(z, ALL), pixels.normals(pixels.slopes(z)))
+    zeta = psi * dot_first(pixels.lights(z, ALL), pixels.normals(pixels.slopes(z)))
     expected = sum(
         ratios.kept[i] * ratios.kept[j] * (levels[i] * zeta[j] - levels[j] * zeta[i]) ** 2
         for i, j in combinations(range(8), 2)

@@ -1,6 +1,7 @@
 """How bright the white squares should be: the paper's light model, and what a real shoot adds to it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class WhiteSquares:
             "mottle": zeros(poses, 5, 0.05),  # whatever else shades a pose alike under all LEDs
             "paper": zeros(1, 4, 0.3),  # its departure from Lambert's law
         }
-        self._axes = start.directions[samples.led], tangents(start.directions)[samples.led]
+        self._started, self._tangents = start.select(samples.led), tangents(start.directions)[samples.led]
         off_axis = 1 - unit(samples.points)[:, 2:] ** 2
         x, y = samples.across.T
         # The terms that the logarithm of the brightness is linear in, whatever the LEDs do.
@@ -78,18 +79,16 @@ class WhiteSquares:
 
     def direct_light(self, p: Mapping[str, Floats]) -> Floats:
         """(n,) the part of each reading that is due to its LED, from the gathered unknowns."""
-        samples = self.samples
-        to_led = p["position"] - samples.points
-        squared = dot(to_led, to_led)
-        to_led = to_led / np.sqrt(squared)[:, None]
-        direction = unit(self._axes[0] + np.einsum("nt,nti->ni", p["turn"], self._axes[1]))
-        mu = self.start.mu[samples.led] + p["mu"][:, 0]
-        beam = np.maximum(-dot(to_led, direction), 1e-3) ** np.maximum(mu, -0.5)
-        incidence = np.maximum(dot(to_led, samples.normals), 0)
+        samples, start = self.samples, self._started
+        direction = unit(start.directions + np.einsum("nt,nti->ni", p["turn"], self._tangents))
+        # The fit may stray a little below μ = 0, or noise would always push an isotropic LED above it.
+        mu = np.maximum(start.mu + p["mu"][:, 0], -0.5)
+        light = replace(start, positions=p["position"], directions=direction, mu=mu).light_at(samples.points)
+        incidence = np.maximum(dot(light.towards, samples.normals), 0)
         log_gain = sum(dot(p[name], terms) for name, terms in self._gains.items())
-        log_gain += dot(p["paper"], self._paper_terms(to_led, incidence))
-        intensity = self.start.intensities.mean(axis=1)[samples.led]
-        return intensity * np.exp(np.minimum(log_gain, 50)) * beam * incidence / squared
+        log_gain += dot(p["paper"], self._paper_terms(light.towards, incidence))
+        intensity = start.intensities.mean(axis=1)
+        return intensity * np.exp(np.minimum(log_gain, 50)) * light.irradiance * incidence
 
     def _paper_terms(self, to_led: Floats, incidence: Floats) -> Floats:
         """(n, 4) darkening at grazing light, the backscatter of a rough surface, and two widths of sheen."""

@@ -8,6 +8,7 @@ import numpy as np
 from reconstruction.correction.motion.movement import DEGREES, Movement
 from reconstruction.correction.motion.patches import Misfit, Patches
 from reconstruction.model import Bools, Floats
+from reconstruction.model.pyramid import halve
 
 FEWEST_PATCHES = 30
 MOST_STEPS = 12
@@ -53,7 +54,8 @@ def _levels(images: Floats, mask: Bools) -> list[Patches]:
     levels: list[Patches] = []
     while len((patches := Patches(frames, mask, 2 ** len(levels))).centres) >= FEWEST_PATCHES:
         levels.append(patches)
-        frames = [np.asarray(cv2.pyrDown(frame)) for frame in frames]
+        # Detail that aliased would differ from frame to frame, and pass for movement.
+        frames = [halve(cv2.GaussianBlur(frame, (3, 3), 0)) for frame in frames]
     return levels
 
 

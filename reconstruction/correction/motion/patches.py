@@ -63,7 +63,8 @@ class Patches:
         rows, columns = np.nonzero(covered[spacing // 2 :: spacing, spacing // 2 :: spacing])
         # Interpolation smooths noise, so patches on whole pixels would gain from any shift at all.
         between = np.random.default_rng(0).uniform(-0.5, 0.5, (len(rows), 2))
-        self.centres = (np.column_stack([columns, rows]) * spacing + spacing // 2 + between) * scale  # (n, 2)
+        places = np.column_stack([columns, rows]) * spacing + spacing // 2 + between
+        self.centres = (places + 0.5) * scale - 0.5  # (n, 2) full-size pixels
         self._trusted = np.ones((len(rows), len(frames), 1, 1), np.float32)
 
     @cached_property
@@ -98,7 +99,7 @@ class Patches:
     def _sample(self, pictures: list[Floats], displacements: Floats, side: int, interpolation: int) -> Floats:
         """(n, m, side, side)"""
         down, across = np.indices((side, side), np.float32).reshape(2, -1) - side // 2
-        places = ((self.centres + displacements) / self.scale).astype(np.float32)
+        places = ((self.centres + displacements + 0.5) / self.scale - 0.5).astype(np.float32)
         blocks = [
             cv2.remap(picture, u + across, v + down, interpolation, borderMode=cv2.BORDER_REPLICATE)
             for picture, (u, v) in zip(pictures, places.mT[..., None], strict=True)

@@ -4,6 +4,7 @@ solver       the schedule, coarse to fine
 placement    the coarsest level: where the subject is, and whether the lights can tell
 descent      the state of a solve, and the steps that improve it
 level        the images at one scale, and each pixel's unknowns
+lamps        the LEDs and a table of their beams, for the kernels
 model        the unknowns that all pixels share; `shared` fits them
 shading      the image model, and a pixel's normal and albedo given its depth; `pixels` runs it
 shadows      which values to trust

@@ -5,7 +5,7 @@ import numpy as np
 from reconstruction.model import Floats, Ints, Stack, Surface
 from reconstruction.solvers.joint.descent import Descent
 from reconstruction.solvers.joint.integration import Integrator
-from reconstruction.solvers.joint.level import Estimate, channel_factors
+from reconstruction.solvers.joint.level import INNER, Estimate, channel_factors
 from reconstruction.solvers.joint.shading import AA, AB, BB, ENERGY, GLOSSY
 from reconstruction.solvers.kernels import in_bands, kernel
 
@@ -79,7 +79,7 @@ def confidence(integrator: Integrator, estimate: Estimate, blocks: Floats, guide
 
 def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_unit: float) -> Surface:
     """The result on the stack's grid; `length` is the unit of depth in mm."""
-    level, estimate, inner = descent.level, descent.estimate, np.s_[1:-1, 1:-1]
+    level, estimate = descent.level, descent.estimate
     factors, shares = channel_factors(stack)
     normals, albedo = (
         np.empty((*stack.mask.shape, 3), np.float32),
@@ -97,6 +97,6 @@ def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_
     in_bands(_split, *level.rows, stack.images, *mixing, *grids, size=level.band_rows)
     albedo *= albedo_unit
     depth = np.where(
-        level.mask[inner], np.float32(length) * np.exp(estimate.log_depth[inner]), np.float32(np.nan)
+        level.mask[INNER], np.float32(length) * np.exp(estimate.log_depth[INNER]), np.float32(np.nan)
     )
-    return Surface(depth, normals, albedo, stack.K, sure[inner])
+    return Surface(depth, normals, albedo, stack.K, sure[INNER])

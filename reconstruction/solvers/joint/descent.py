@@ -6,17 +6,20 @@ from enum import Enum
 import cv2
 import numpy as np
 
-from reconstruction.model import Floats, Leds
+from reconstruction.model import Floats
+from reconstruction.model.pyramid import Doubling
 from reconstruction.solvers.joint import distance, misfit
 from reconstruction.solvers.joint.bounce import gather_bounce
 from reconstruction.solvers.joint.integration import Integrator, move
 from reconstruction.solvers.joint.jumps import hidden_jumps, visible_edges
-from reconstruction.solvers.joint.level import Estimate, Level, double
+from reconstruction.solvers.joint.lamps import Lamps
+from reconstruction.solvers.joint.level import INNER, Estimate, Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations, fit_pixels, observe
 from reconstruction.solvers.joint.shading import ENERGY
 from reconstruction.solvers.joint.shadows import trusted_values
 from reconstruction.solvers.joint.shared import fit_shared, fit_sheen
+from reconstruction.solvers.kernels import in_threads
 
 # How far a normal may stray from the depth map's, in radians: while the shape is found, and once it is held.
 LOOSE_GUIDE, FIRM_GUIDE = 0.3, 0.15
@@ -35,8 +38,8 @@ class Cue(Enum):
 class Descent:
     """Starts from a plane at depth 1 that faces the camera."""
 
-    def __init__(self, level: Level, lamps: Floats, *, refine_intensities: bool) -> None:
-        self.model = Model(lamps.copy())
+    def __init__(self, level: Level, lamps: Lamps, *, refine_intensities: bool) -> None:
+        self.model = Model(lamps)
         self.gains = np.zeros(len(lamps)) if refine_intensities else None  # (m,) log of each LED's change
         self.cue = Cue.NONE
         self.albedo_uncertainty = np.inf  # relative, of a distance found by `Cue.ALBEDO`
@@ -57,11 +60,14 @@ class Descent:
 
     def refine(self, level: Level) -> None:
         """Carry everything to the next finer level."""
-        coarse, old, edges = self.level, self.estimate, self.integrator.edges
+        old, edges = self.estimate, self.integrator.edges
+        double = Doubling(self.level.mask[INNER], level.mask[INNER])
         del self.integrator, self.blocks
 
         def doubled(grid: Floats) -> Floats:
-            return double(grid, coarse, level) if grid.ndim == 3 else double(grid[None], coarse, level)[0]
+            fine = np.zeros(grid.shape[:-2] + level.mask.shape, np.float32)
+            in_threads(lambda at: double(grid[at][INNER], fine[at][INNER]), list(np.ndindex(grid.shape[:-2])))
+            return fine
 
         if self._correction is not None:
             self._correction = doubled(self._correction)
@@ -114,10 +120,8 @@ class Descent:
         self.integrator.loosened = hidden_jumps(self.level, self.blocks, self.integrator.edges)
 
     def even_out_albedo(self) -> None:
-        lamps = self.model.lamps.astype(float)
-        leds = Leds(lamps[:, :3], lamps[:, 3:6], lamps[:, 6], lamps[:, 7:])
         depth, factors = np.exp(self.estimate.log_depth), np.exp(np.linspace(-0.15, 0.15, 21))
-        factor, uncertainty = distance.evenest_albedo(self.level, leds, depth, factors)
+        factor, uncertainty = distance.evenest_albedo(self.level, self.model.lamps.leds, depth, factors)
         self.albedo_uncertainty = min(uncertainty, 0.15)
         move(self.level, self.estimate, self.blocks, float(np.log(factor)))
         self.fit_pixels(least_noise=0.1)

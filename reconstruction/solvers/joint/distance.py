@@ -27,7 +27,7 @@ def _lit(level: Level, pixels: Ints) -> tuple[Floats, Bools]:
 
 def _matte_fit(leds: Leds, points: Floats, values: Floats, lit: Bools) -> tuple[Floats, Floats]:
     """Albedo times normal (k, n, 3) at k trial positions (k, n, 3) of n pixels, and the values they give."""
-    lights = np.stack([leds.light_vectors(led, points) for led in range(len(leds))], axis=2) * lit[..., None]
+    lights = np.ascontiguousarray(leds.light_at(points[..., None, :]).vectors * lit[..., None])
     unit = np.abs(lights).max(axis=(2, 3), keepdims=True) + 1e-100
     lights /= unit
     transposed = lights.swapaxes(2, 3)

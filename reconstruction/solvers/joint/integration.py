@@ -29,32 +29,31 @@ LONGEST_STEP = 0.15  # log depth
 
 
 @inline
-def _slopes(normals: Floats, view: Floats, row: int, out: Floats) -> None:
+def _slopes(normals: Floats, xs: Floats, ys: Floats, row: int, out: Floats) -> None:
     """Rows of out: the unit normal's x and y, and minus its product with the ray."""
-    y = (F(row) - view[3]) / view[1]
-    fx, cx = view[0], view[2]
+    y = ys[row]
     mx, my, mz, ox, oy, facing = normals[0, row], normals[1, row], normals[2, row], out[0], out[1], out[2]
     for i in range(len(mx)):
         inverse = F(1) / np.sqrt(mx[i] * mx[i] + my[i] * my[i] + mz[i] * mz[i] + F(1e-30))
         ox[i], oy[i] = mx[i] * inverse, my[i] * inverse
-        facing[i] = max(-(mx[i] * (F(np.int32(i)) - cx) / fx + my[i] * y + mz[i]) * inverse, F(0.05))
+        facing[i] = max(-(mx[i] * xs[i] + my[i] * y + mz[i]) * inverse, F(0.05))
 
 
 @kernel(
-    "void(i8, i8, b1[:, ::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4, f4, "
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4, f4, "
     "f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
-    first: int, last: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats,
-    edges: Floats, credence: float, slack: float, misses: Floats, precisions: Floats,
+    first: int, last: int, mask: Bools, focals: Floats, xs: Floats, ys: Floats, log_depth: Floats,
+    normals: Floats, edges: Floats, credence: float, slack: float, misses: Floats, precisions: Floats,
 ) -> None:  # fmt: skip
     width = mask.shape[1]
     here, below = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
     for row in range(first, last):
-        _slopes(normals, view, row, here)
-        _slopes(normals, view, row + 1, below)
+        _slopes(normals, xs, ys, row, here)
+        _slopes(normals, xs, ys, row + 1, below)
         for axis in range(2):
-            there, shift, focal = below if axis else here, 1 - axis, view[axis]
+            there, shift, focal = below if axis else here, 1 - axis, focals[axis]
             p_along, p_across, p_facing = here[axis], here[1 - axis], here[2]
             q_along, q_across, q_facing = there[axis, shift:], there[1 - axis, shift:], there[2, shift:]
             p_in, q_in = mask[row], mask[row + axis, shift:]
@@ -83,11 +82,11 @@ def _weigh_edges(
     "f4[:, :, ::1], f4[:, ::1])"
 )
 def _assemble(
-    first: int, last: int, mask: Bools, view: Floats, blocks: Floats, misses: Floats, precisions: Floats,
+    first: int, last: int, mask: Bools, focals: Floats, blocks: Floats, misses: Floats, precisions: Floats,
     cue: float, stencil: Floats, b: Floats,
 ) -> None:  # fmt: skip
     """Add the normal equations of these rows; the rows just above and below are written too."""
-    fx, fy = np.float64(view[0]), np.float64(view[1])
+    fx, fy = np.float64(focals[0]), np.float64(focals[1])
     for row in range(max(first, 1), last):
         for column in range(1, mask.shape[1] - 1):
             if not mask[row, column]:
@@ -139,9 +138,12 @@ def _assemble(
             b[row, column] += pull
 
 
-@kernel("void(i8, i8, f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], b1, f4[:, :, ::1])")
+@kernel(
+    "void(i8, i8, f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], b1, "
+    "f4[:, :, ::1])"
+)
 def _guide(
-    first: int, last: int, view: Floats, log_depth: Floats, normals: Floats,
+    first: int, last: int, focals: Floats, xs: Floats, ys: Floats, log_depth: Floats, normals: Floats,
     misses: Floats, precisions: Floats, sharp: bool, guide: Floats,
 ) -> None:  # fmt: skip
     """Normals of the depth map, from the edges that are not cut.
@@ -152,9 +154,9 @@ def _guide(
     own, slopes = np.empty((3, width), np.float32), np.zeros((2, width), np.float32)
     inertia = F(100) if sharp else F(1)
     for row in range(first, last):
-        _slopes(normals, view, row, own)
+        _slopes(normals, xs, ys, row, own)
         for axis in range(2):
-            back, focal = axis, view[axis]  # the column at which the edge behind pixel 1 is stored
+            back, focal = axis, focals[axis]  # the column at which the edge behind pixel 1 is stored
             ahead, behind = precisions[axis, row, 1:], precisions[axis, row - axis, back:]
             miss_ahead, miss_behind = misses[axis, row, 1:], misses[axis, row - axis, back:]
             z, z_ahead, z_behind = (
@@ -169,10 +171,10 @@ def _guide(
                 turn_p = miss_ahead[i] if sharp else focal * (z_ahead[i] - z[i]) - slope
                 turn_q = miss_behind[i] if sharp else focal * (z[i] - z_behind[i]) - slope
                 out[i] = slope + (p * turn_p + q * turn_q) / (p + q + inertia)
-        y, fx, cx = (F(row) - view[3]) / view[1], view[0], view[2]
+        y = ys[row]
         a, b, gx, gy, gz = slopes[0], slopes[1], guide[0, row], guide[1, row], guide[2, row]
         for i in range(width):
-            gx[i], gy[i], gz[i] = a[i], b[i], F(-1) - a[i] * (F(np.int32(i)) - cx) / fx - b[i] * y
+            gx[i], gy[i], gz[i] = a[i], b[i], F(-1) - a[i] * xs[i] - b[i] * y
 
 
 class Integrator:
@@ -189,7 +191,7 @@ class Integrator:
         level = self.level
         # Smooth errors of the normals add up across the subject to a miss this large, which is no jump.
         slack = self.model.misfit * np.sqrt(len(level.pixels)) if cut else 1e9
-        grids = level.mask, level.view, estimate.log_depth, estimate.scaled_normals
+        grids = level.mask, level.focals, *level.coordinates, estimate.log_depth, estimate.scaled_normals
         arguments = *grids, self.edges, self.model.credence, slack, self.misses, self.precisions
         in_bands(_weigh_edges, *level.rows, *arguments, size=level.band_rows)
 
@@ -197,7 +199,7 @@ class Integrator:
         """Stencil and right-hand side of a step in log depth. Without `cue`, falloff places nothing."""
         level, stencil, b = self.level, self._system[:5], self._system[5]
         self._system.fill(0)
-        arguments = level.mask, level.view, blocks, self.misses, self.precisions, float(cue), stencil, b
+        arguments = level.mask, level.focals, blocks, self.misses, self.precisions, float(cue), stencil, b
         parts = bands(*level.rows, level.band_rows)
         # Neighbouring bands write to the same rows, so they take turns.
         for turn in (parts[::2], parts[1::2]):
@@ -229,7 +231,16 @@ class Integrator:
         level = self.level
         self.weigh_edges(estimate)
         grids = estimate.log_depth, estimate.scaled_normals, self.misses, self.precisions
-        in_bands(_guide, *level.rows, level.view, *grids, sharp, estimate.guide, size=level.band_rows)
+        in_bands(
+            _guide,
+            *level.rows,
+            level.focals,
+            *level.coordinates,
+            *grids,
+            sharp,
+            estimate.guide,
+            size=level.band_rows,
+        )
 
 
 def move(level: Level, estimate: Estimate, blocks: Floats, step: Floats | float) -> None:

@@ -11,9 +11,11 @@ import numpy as np
 
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats, Ints, Stack, scale_intrinsics
-from reconstruction.model.pyramid import block_sums
+from reconstruction.model.camera import pixel_rays, ray_coordinates, shift_intrinsics
+from reconstruction.model.pyramid import halve_mask, masked_means
 from reconstruction.solvers.kernels import BAND_PIXELS, in_bands, kernel
 
+INNER = np.s_[..., 1:-1, 1:-1]  # a grid without its border
 COARSEST_PIXELS = 1500
 UNLIT = 0.001  # mean value of a pixel's surroundings below which it is left out
 LIGHT_SAMPLES = 40_000  # values (pixels times LEDs) from which statistics of a level are taken
@@ -53,9 +55,15 @@ class Level:
         return np.sqrt(brightest**2 * (1 - share / 2) + brightest * (share / 2) + 0.01 * share**2)
 
     @cached_property
-    def view(self) -> Floats:
-        """fx, fy, cx, cy for the kernels."""
-        return self.K[[0, 1, 0, 1], [0, 1, 2, 2]].astype(np.float32)
+    def focals(self) -> Floats:
+        """fx and fy, for the kernels."""
+        return np.diag(self.K)[:2].astype(np.float32)
+
+    @cached_property
+    def coordinates(self) -> tuple[Floats, Floats]:
+        """The rays' x (W,) and y (H,), for the kernels."""
+        xs, ys = ray_coordinates(self.K, np.arange(self.mask.shape[1]), np.arange(len(self.mask)))
+        return xs.astype(np.float32), ys.astype(np.float32)
 
     @property
     def rows(self) -> tuple[int, int]:
@@ -68,8 +76,7 @@ class Level:
     def rays(self, pixels: Ints) -> Floats:
         """(n, 3) with z = 1, through flat indices."""
         rows, columns = np.divmod(pixels, self.mask.shape[1])
-        fx, fy, cx, cy = self.view
-        return np.stack([(columns - cx) / fx, (rows - cy) / fy, np.ones(len(pixels))], axis=1)
+        return pixel_rays(self.K, columns, rows)
 
     def planes(self, count: int, fill: float = 0) -> Floats:
         shape = (count, *self.mask.shape)
@@ -138,10 +145,10 @@ def finest_level(stack: Stack) -> tuple[Level, float]:
             "The frames are black, or not numbers, inside the mask.",
             "Check that the LEDs light the subject and the mask covers it.",
         )
-    mask = np.ascontiguousarray(np.pad(stack.mask, 1))
+    mask = _bordered(stack.mask)
     values, saturation = np.zeros((len(factors), *mask.shape), np.float32), np.ones(mask.shape, np.float32)
-    usable = np.ascontiguousarray(np.pad(stack.usable, ((0, 0), (1, 1), (1, 1))))
-    level = Level(mask, _shifted(stack.K, 1), values, usable, saturation)
+    usable = _bordered(stack.usable)
+    level = Level(mask, shift_intrinsics(stack.K, 1, 1), values, usable, saturation)
     arguments = (
         np.ascontiguousarray(factors / unit, np.float32),
         shares.astype(np.float32),
@@ -159,82 +166,28 @@ def finest_level(stack: Stack) -> tuple[Level, float]:
     return level, unit
 
 
-def _shifted(K: Floats, pixels: int) -> Floats:
-    return K + np.array([[0, 0, pixels], [0, 0, pixels], [0, 0, 0]], float)
+def _bordered(grids: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.pad(grids, [(0, 0)] * (grids.ndim - 2) + [(1, 1)] * 2))
 
 
-@kernel("void(i8, i8, f4[:, :, ::1], f4[:, ::1], f4[:, :, ::1])")
-def _halve(first: int, last: int, fine: Floats, share: Floats, coarse: Floats) -> None:
-    for plane in range(len(fine)):
-        for row in range(first, last):
-            upper, lower = fine[plane, 2 * row - 1, 1:], fine[plane, 2 * row, 1:]
-            out, shares = coarse[plane, row, 1:], share[row, 1:]
-            for x in range(len(out) - 1):
-                out[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * shares[x]
-
-
-def halve(level: Level) -> Level:
-    """Means over the masked pixels of 2x2 blocks."""
-    count = np.ascontiguousarray(np.pad(block_sums(level.mask[1:-1, 1:-1]), 1))
-    share = 1 / np.maximum(count, 1)
-
-    def means(planes: Floats) -> Floats:
-        out = np.zeros((len(planes), *count.shape), np.float32)
-        in_bands(_halve, 1, len(count) - 1, planes, share, out, size=level.band_rows)
-        return out
-
-    height, width = (2 * (side - 2) + 1 for side in count.shape)
-    good = level.usable | ~level.mask
-    good = good[:, 1:height:2] & good[:, 2 : height + 1 : 2]
-    usable = np.zeros((len(good), *count.shape), bool)
-    usable[:, 1:-1, 1:-1] = good[:, :, 1:width:2] & good[:, :, 2 : width + 1 : 2]
-    K = _shifted(scale_intrinsics(_shifted(level.K, -1), 0.5), 1)
+def coarser(level: Level) -> Level:
+    mask = level.mask[INNER]
+    *values, saturation = masked_means([*level.values[INNER], level.saturation[INNER] * mask], mask)
+    usable = ~halve_mask(mask & ~level.usable[INNER])
+    K = shift_intrinsics(scale_intrinsics(shift_intrinsics(level.K, -1, -1), 0.5), 1, 1)
     return Level(
-        count > 0,
+        _bordered(halve_mask(mask)),
         K,
-        means(level.values),
-        usable,
-        means((level.saturation * level.mask)[None])[0],
+        _bordered(np.stack(values)),
+        _bordered(usable),
+        _bordered(saturation),
         2 * level.binning,
     )
 
 
-def pyramid(finest: Level) -> list[Level]:
+def all_levels(finest: Level) -> list[Level]:
     """Finest first. Halving stops early for a mask of specks or threads, which it hardly shrinks."""
     levels = [finest]
     while len(levels[-1].pixels) > COARSEST_PIXELS and levels[-1].K[0, 0] > 40:
-        levels.append(halve(levels[-1]))
+        levels.append(coarser(levels[-1]))
     return levels
-
-
-@kernel("void(i8, i8, f4[:, :, ::1], b1[:, ::1], b1[:, ::1], f4[:, :, ::1])")
-def _double(first: int, last: int, coarse: Floats, coarse_mask: Bools, mask: Bools, fine: Floats) -> None:
-    width = coarse.shape[2]
-    near, far = np.float32(0.75), np.float32(0.25)
-    upper, lower, line = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
-    norm = np.empty(2 * width, np.float32)
-    pairs = (fine.shape[2] - 1) // 2
-    for row in range(first, last):
-        own = (row + 1) // 2
-        other = own - 1 if row % 2 else own + 1
-        for x in range(width):
-            upper[x], lower[x] = near * coarse_mask[own, x], far * coarse_mask[other, x]
-            line[x] = upper[x] + lower[x]
-        for x in range(pairs):
-            odd, even = near * line[x + 1] + far * line[x], near * line[x + 1] + far * line[x + 2]
-            norm[2 * x + 1] = 1 / odd if mask[row, 2 * x + 1] else 0
-            norm[2 * x + 2] = 1 / even if mask[row, 2 * x + 2] else 0
-        for plane in range(len(coarse)):
-            a, b, out = coarse[plane, own], coarse[plane, other], fine[plane, row]
-            for x in range(width):
-                line[x] = upper[x] * a[x] + lower[x] * b[x]
-            for x in range(pairs):
-                out[2 * x + 1] = (near * line[x + 1] + far * line[x]) * norm[2 * x + 1]
-                out[2 * x + 2] = (near * line[x + 1] + far * line[x + 2]) * norm[2 * x + 2]
-
-
-def double(planes: Floats, coarse: Level, fine: Level) -> Floats:
-    """Interpolate (k, h, w) planes to the next finer level, from masked pixels alone; 0 outside the mask."""
-    out = fine.planes(len(planes))
-    in_bands(_double, *fine.rows, planes, coarse.mask, fine.mask, out, size=fine.band_rows)
-    return out

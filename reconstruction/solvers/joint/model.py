@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reconstruction.errors import SolveError
-from reconstruction.model import Floats, Leds
+from reconstruction.model import Floats
+from reconstruction.solvers.joint.lamps import Lamps
 
 ROUGHNESS = (0.1, 0.2, 0.35, 0.6)
 """Widths of the GGX lobes whose mix is the subject's gloss, from wet skin to matte paint."""
@@ -15,7 +15,7 @@ LEFT_AFTER_CORRECTION = 0.4
 
 @dataclass(eq=False)
 class Model:
-    lamps: Floats  # (m, 8) float32: position, direction, mu, power; lengths as in `level`
+    lamps: Lamps
     gloss: Floats = field(default_factory=lambda: np.zeros(len(ROUGHNESS)))  # each lobe's peak, as an albedo
     bounce: float = 0.0  # true albedo per unit of estimated albedo: the strength of interreflection
     room: float = 0.0  # part of an LED's light that comes back from the room, from every side
@@ -34,20 +34,3 @@ class Model:
         gloss_doubt = 0.2 + 10 * self.misfit  # relative: real gloss varies from place to place
         rest = self.bounce, self.room, self.noise, left, gloss_doubt, self.credence, guide_radians**-2
         return np.array([*self.gloss, *rest], np.float32)
-
-
-def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[Floats, float]:
-    """Lamps for lengths in units of `length` mm, and their unit of irradiance in 1/mm².
-
-    That unit makes the irradiance about 1 at that depth along `rays` (n, 3), and so the albedo too.
-    """
-    irradiances = [np.linalg.norm(leds.light_vectors(led, length * rays), axis=1) for led in range(len(leds))]
-    unit = float(np.median(np.max(irradiances, axis=0)))
-    if not unit > 0:
-        raise SolveError(
-            f"According to the calibration, no LED shines on a subject {length:.0f} mm away.",
-            "Check that the LED directions point at the scene, or give the distance with --distance.",
-        )
-    power = np.full(len(leds), 1 / (unit * length**2))
-    lamps = np.column_stack([leds.positions / length, leds.directions, leds.mu, power])
-    return np.ascontiguousarray(lamps, np.float32), unit

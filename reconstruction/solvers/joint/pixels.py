@@ -16,7 +16,7 @@ def _bound(
     kernel: Callable[..., None], level: Level, estimate: Estimate, model: Model, guide_radians: float = 1
 ) -> Callable[..., None]:
     """The kernel with the arguments that all three share, and scratch space of its own for each call."""
-    light = level.view, model.lamps, model.packed(guide_radians)
+    light = *level.coordinates, model.lamps.geometry, model.lamps.beams, model.packed(guide_radians)
     grids = level.values, estimate.bounce, estimate.log_depth, estimate.scaled_normals
     return lambda first, last, *rest: kernel(
         first, last, np.zeros(SCRATCH, np.float32), level.mask, *light, *grids, *rest

@@ -6,8 +6,8 @@ from reconstruction.model import Stack
 from reconstruction.model.aim import aimed_distance
 from reconstruction.solvers.joint import distance
 from reconstruction.solvers.joint.descent import Cue, Descent
+from reconstruction.solvers.joint.lamps import lamps_of
 from reconstruction.solvers.joint.level import Level
-from reconstruction.solvers.joint.model import lamps_of
 from reconstruction.solvers.options import Options
 
 # Relative uncertainty from which a measurement is worse than a given distance, and than a mere guess.

@@ -13,6 +13,7 @@ and with the work in several short loops, the processor overlaps their square ro
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints
+from reconstruction.solvers.joint.lamps import AXIS, CELLS, CELLS_PER_UNIT, FAINTEST, POSITION, POWER, U, V
 from reconstruction.solvers.joint.model import ROUGHNESS
 from reconstruction.solvers.kernels import inline, kernel
 
@@ -23,7 +24,7 @@ TILE = 64
 CAUCHY = F(2.5)  # standard deviations at which a value's weight is halved
 BOUNCE_DOUBT = F(0.3)  # relative standard deviation of the indirect light
 LEAST_FACING = F(0.1)  # cosine: steeper normals have no finite slope to speak of
-LEAST_BEAM = F(1e-3)
+LEAST_BEAM = F(10 * FAINTEST)
 ALPHA_0, ALPHA_1, ALPHA_2, ALPHA_3 = (F(alpha**2) for alpha in ROUGHNESS)
 
 # Planes that `fit_rows` writes: the Gauss-Newton block with albedo eliminated, the energy's slope in
@@ -33,26 +34,14 @@ AA, AB, AZ, BB, BZ, ZZ, SLOPE, RESPONSE, GLOSSY, ENERGY = range(10)
 # Rows of the scratch array: a pixel, its light, its value, and the terms that `observe_pixels` returns.
 _RX, _RY, _Z, _SCALE, _NX, _NY, _NZ, _ALBEDO, _GX, _GY, _GZ = range(0, 11 * TILE, TILE)
 _INVERSE, _FACING, _LENGTH, _EA, _EB, _SHEEN = range(11 * TILE, 17 * TILE, TILE)
-_LX, _LY, _LZ, _NEARNESS, _BEAM, _IRRADIANCE, _LV, _HALFWAY, _NH = range(17 * TILE, 26 * TILE, TILE)
+_LX, _LY, _LZ, _NEARNESS, _GROWTH, _IRRADIANCE, _LV, _HALFWAY, _NH = range(17 * TILE, 26 * TILE, TILE)
 _VALUE, _BOUNCE, _TRUST, _LOBES, _LOBE_SLOPE, _MASKING = range(26 * TILE, 32 * TILE, TILE)
 _RESIDUAL, _WEIGHT, _BY_A, _BY_B, _BY_ALBEDO, _BY_Z, _GLOSS, _NL, _LOBE = range(32 * TILE, 41 * TILE, TILE)
 _SUMS = _LOBE + 4 * TILE  # 10 of the Hessian, 4 of the gradient, energy, gloss and all light
 _OUT = _SUMS + 17 * TILE
-SCRATCH = _OUT + 10 * TILE
-
-
-@inline
-def _power(base: float, exponent: float) -> float:
-    """base ** exponent for 0.001 <= base <= 1, from operations that vectorise; good to 1e-5 of 1."""
-    root = np.sqrt(np.sqrt(np.sqrt(base)))
-    u = (ONE - root) / (ONE + root)
-    s = u * u
-    t = exponent * u * (ONE + s * (F(1 / 3) + s * (F(1 / 5) + s * (F(1 / 7) + s * F(1 / 9)))))
-    e = ONE / (ONE + t * (ONE + t * (HALF + t * (F(1 / 6) + t * (F(1 / 24) + t * F(1 / 120))))))
-    e *= e
-    e *= e
-    e *= e
-    return e * e
+# The place in the beam's table, its derivatives by log depth, and the cell's six coefficients.
+_CELL, _S, _T, _DS, _DT, _QUADRATIC = range(_OUT + 10 * TILE, _OUT + 16 * TILE, TILE)
+SCRATCH = _QUADRATIC + 6 * TILE
 
 
 @inline
@@ -84,38 +73,55 @@ def _prepare(w: Floats) -> None:
         w[_EA + i], w[_EB + i] = nx - x * nz, ny - y * nz
 
 
-@kernel("void(f4[::1], f4[:, ::1], i8)", allocates=False)
-def _light(w: Floats, lamps: Floats, led: int) -> None:
-    """Direction, inverse distance, beam cosine and irradiance of one lamp."""
-    sx, sy, sz, mu, power = lamps[led, 0], lamps[led, 1], lamps[led, 2], lamps[led, 6], lamps[led, 7]
-    dx, dy, dz = lamps[led, 3], lamps[led, 4], lamps[led, 5]
+@kernel("void(f4[::1], f4[:, ::1], f4[:, :, ::1], i8)", allocates=False)
+def _light(w: Floats, lamps: Floats, beams: Floats, led: int) -> None:
+    """Direction, inverse distance and irradiance of one lamp, and how its beam grows with log depth."""
+    sx, sy, sz = lamps[led, POSITION], lamps[led, POSITION + 1], lamps[led, POSITION + 2]
+    ux, uy, uz = lamps[led, U], lamps[led, U + 1], lamps[led, U + 2]
+    vx, vy, vz = lamps[led, V], lamps[led, V + 1], lamps[led, V + 2]
+    dx, dy, dz = lamps[led, AXIS], lamps[led, AXIS + 1], lamps[led, AXIS + 2]
+    su, sv, sd = sx * ux + sy * uy + sz * uz, sx * vx + sy * vy + sz * vz, sx * dx + sy * dy + sz * dz
+    cells, power, middle, end = lamps[led, CELLS_PER_UNIT], lamps[led, POWER], F(CELLS / 2), F(CELLS - 0.001)
     for i in range(TILE):
         z = w[_Z + i]
         lx, ly, lz = sx - w[_RX + i] * z, sy - w[_RY + i] * z, sz - z
-        inverse = ONE / np.sqrt(lx * lx + ly * ly + lz * lz + F(1e-8))
-        w[_LX + i], w[_LY + i], w[_LZ + i], w[_NEARNESS + i] = (
-            lx * inverse,
-            ly * inverse,
-            lz * inverse,
-            inverse,
-        )
-        w[_IRRADIANCE + i] = w[_BEAM + i] = min(
-            max(-(dx * lx + dy * ly + dz * lz) * inverse, LEAST_BEAM), ONE
-        )
-    if mu != ONE:
-        for i in range(TILE):
-            w[_IRRADIANCE + i] = _power(w[_BEAM + i], mu)
+        inverse = w[_NEARNESS + i] = ONE / np.sqrt(lx * lx + ly * ly + lz * lz + F(1e-8))
+        w[_LX + i], w[_LY + i], w[_LZ + i] = lx * inverse, ly * inverse, lz * inverse
     for i in range(TILE):
-        w[_IRRADIANCE + i] *= power * w[_NEARNESS + i] * w[_NEARNESS + i]
+        lx, ly, lz = w[_LX + i], w[_LY + i], w[_LZ + i]
+        spread = ONE / max(ONE - (dx * lx + dy * ly + dz * lz), F(0.01))
+        u, v = -(ux * lx + uy * ly + uz * lz) * spread, -(vx * lx + vy * ly + vz * lz) * spread
+        along, rate = sd - (sx * lx + sy * ly + sz * lz), cells * spread * w[_NEARNESS + i]
+        w[_DS + i], w[_DT + i] = (su - u * along) * rate, (sv - v * along) * rate
+        s, t = min(max(u * cells + middle, ZERO), end), min(max(v * cells + middle, ZERO), end)
+        column, row = np.floor(s), np.floor(t)
+        w[_S + i], w[_T + i], w[_CELL + i] = s - column - HALF, t - row - HALF, row * F(CELLS) + column
+    for i in range(TILE):
+        # A NaN must not become an index.
+        cell = min(np.uint32(np.int32(w[_CELL + i])), np.uint32(CELLS * CELLS - 1))
+        for k in range(6):
+            w[_QUADRATIC + k * TILE + i] = beams[led, cell, k]
+    for i in range(TILE):
+        s, t, q = w[_S + i], w[_T + i], _QUADRATIC + i
+        by_s, by_t, ss, st, tt = (
+            w[q + TILE],
+            w[q + 2 * TILE],
+            w[q + 3 * TILE],
+            w[q + 4 * TILE],
+            w[q + 5 * TILE],
+        )
+        beam = max(w[q] + s * (by_s + s * ss + t * st) + t * (by_t + t * tt), LEAST_BEAM)
+        growth = (by_s + TWO * s * ss + t * st) * w[_DS + i] + (by_t + TWO * t * tt + s * st) * w[_DT + i]
+        w[_GROWTH + i] = growth / beam if beam > LEAST_BEAM else ZERO
+        w[_IRRADIANCE + i] = beam * power * w[_NEARNESS + i] * w[_NEARNESS + i]
 
 
-@kernel("void(f4[::1], f4[:, ::1], i8, f4[::1], f4)", allocates=False)
-def _shade(w: Floats, lamps: Floats, led: int, packed: Floats, dark_below: float) -> None:
+@kernel("void(f4[::1], f4[:, ::1], f4[:, :, ::1], i8, f4[::1], f4)", allocates=False)
+def _shade(w: Floats, lamps: Floats, beams: Floats, led: int, packed: Floats, dark_below: float) -> None:
     """Residual, weight and derivatives under one lamp. Where n.l < `dark_below`, the self-shadow is data."""
-    _light(w, lamps, led)
+    _light(w, lamps, beams, led)
     s0, s1, s2, s3, strength, room = packed[0], packed[1], packed[2], packed[3], packed[4], packed[5]
     noise, misfit, gloss_doubt, credence = packed[6], packed[7], packed[8], packed[9]
-    dx, dy, dz, mu = lamps[led, 3], lamps[led, 4], lamps[led, 5], lamps[led, 6]
     for i in range(TILE):
         lx, ly, lz = w[_LX + i], w[_LY + i], w[_LZ + i]
         nl = w[_NL + i] = w[_NX + i] * lx + w[_NY + i] * ly + w[_NZ + i] * lz
@@ -146,11 +152,9 @@ def _shade(w: Floats, lamps: Floats, led: int, packed: Floats, dark_below: float
         w[_BY_A + i] = w[_LENGTH + i] * (by_nl * (w[_LX + i] - x * lz) - along * w[_EA + i])
         w[_BY_B + i] = w[_LENGTH + i] * (by_nl * (w[_LY + i] - y * lz) - along * w[_EB + i])
         # A step in log depth turns l by (v - l (l.v)) times the distance to the camera over that to the lamp.
-        beam, ratio = w[_BEAM + i], w[_Z + i] * w[_NEARNESS + i] / w[_INVERSE + i]
-        narrowing = mu * (lv - (dx * x + dy * y + dz) * w[_INVERSE + i] / beam)
-        falloff = -TWO * lv - (narrowing if beam > LEAST_BEAM else ZERO)
+        ratio = w[_Z + i] * w[_NEARNESS + i] / w[_INVERSE + i]
         turning = by_nl * (nv - nl * lv) - by_nh * w[_NH + i] * (ONE - lv * lv) * w[_HALFWAY + i]
-        w[_BY_Z + i] = ratio * ((diffuse + gloss) * falloff + turning)
+        w[_BY_Z + i] = (diffuse + gloss) * (w[_GROWTH + i] - TWO * lv * ratio) + ratio * turning
     for i in range(TILE):
         scale, value = w[_SCALE + i], w[_BY_ALBEDO + i] + w[_GLOSS + i]
         level = min(max(value, ZERO), TWO * scale)
@@ -257,16 +261,16 @@ def _copy_out(w: Floats, at: int, line: Floats, inside: Bools) -> None:
 
 @inline
 def _load(
-    w: Floats, row: int, start: int, mask: Bools, view: Floats, log_depth: Floats, normals: Floats
+    w: Floats, row: int, start: int, mask: Bools, xs: Floats, y: float, log_depth: Floats, normals: Floats
 ) -> bool:
     """Put the pixels from `start` on into the tile, unless none of them is in the mask."""
     inside, wanted = mask[row, start : start + TILE], False
     for i in range(len(inside)):
         wanted |= inside[i]
     if wanted:
-        y, fx, cx = (F(row) - view[3]) / view[1], view[0], view[2]
         for i in range(TILE):
-            w[_RX + i], w[_RY + i], w[_Z + i] = (F(np.int32(start + i)) - cx) / fx, y, ZERO
+            w[_RX + i], w[_RY + i], w[_Z + i] = ZERO, y, ZERO
+        _copy_in(w, _RX, xs[start:])
         _copy_in(w, _Z, log_depth[row, start:])
         for axis in range(3):
             _copy_in(w, _NX + axis * TILE, normals[axis, row, start:])
@@ -275,8 +279,8 @@ def _load(
 
 
 _SCENE = (
-    "f4[::1], b1[:, ::1], f4[::1], f4[:, ::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], "
-    "f4[:, :, ::1]"
+    "f4[::1], b1[:, ::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[::1], "
+    "f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, :, ::1]"
 )
 
 
@@ -285,13 +289,13 @@ _SCENE = (
     allocates=False,
 )
 def fit_rows(
-    first: int, last: int, w: Floats, mask: Bools, view: Floats, lamps: Floats, packed: Floats,
-    values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
+    first: int, last: int, w: Floats, mask: Bools, xs: Floats, ys: Floats, lamps: Floats, beams: Floats,
+    packed: Floats, values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
     trust: Ints, scale: Floats, sheen: Floats, guide: Floats, out: Floats,
 ) -> None:  # fmt: skip
     for row in range(first, last):
         for start in range(0, mask.shape[1], TILE):
-            if not _load(w, row, start, mask, view, log_depth, normals):
+            if not _load(w, row, start, mask, xs, ys[row], log_depth, normals):
                 continue
             _copy_in(w, _SCALE, scale[row, start:])
             _copy_in(w, _SHEEN, sheen[row, start:])
@@ -303,7 +307,7 @@ def fit_rows(
                 _copy_in(w, _VALUE, values[led, row, start:])
                 _copy_in(w, _BOUNCE, bounce[led, row, start:])
                 _copy_in(w, _TRUST, trust[led, row, start:])
-                _shade(w, lamps, led, packed, -TWO)
+                _shade(w, lamps, beams, led, packed, -TWO)
                 _accumulate(w)
             precision, inside = packed[10], mask[row, start : start + TILE]
             for i in range(TILE):
@@ -319,15 +323,15 @@ def fit_rows(
     allocates=False,
 )
 def observe_pixels(
-    first: int, last: int, w: Floats, mask: Bools, view: Floats, lamps: Floats, packed: Floats,
-    values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
+    first: int, last: int, w: Floats, mask: Bools, xs: Floats, ys: Floats, lamps: Floats, beams: Floats,
+    packed: Floats, values: Floats, bounce: Floats, log_depth: Floats, normals: Floats,
     trust: Ints, scale: Floats, sheen: Floats, rows: Ints, columns: Ints, out: Floats,
 ) -> None:  # fmt: skip
     """`out` is (16, m, n): see `pixels.Observations`."""
     for start in range(first, last, TILE):
         r, c = rows[start : min(start + TILE, last)], columns[start:]
         for i in range(len(r)):
-            w[_RX + i], w[_RY + i] = (F(c[i]) - view[2]) / view[0], (F(r[i]) - view[3]) / view[1]
+            w[_RX + i], w[_RY + i] = xs[c[i]], ys[r[i]]
             w[_Z + i], w[_SCALE + i], w[_SHEEN + i] = (
                 log_depth[r[i], c[i]],
                 scale[r[i], c[i]],
@@ -342,7 +346,7 @@ def observe_pixels(
             for i in range(len(r)):
                 w[_VALUE + i], w[_BOUNCE + i] = values[led, r[i], c[i]], bounce[led, r[i], c[i]]
                 w[_TRUST + i] = trust[led, r[i], c[i]]
-            _shade(w, lamps, led, packed, -TENTH)
+            _shade(w, lamps, beams, led, packed, -TENTH)
             for i in range(TILE):
                 for k in range(4):
                     w[_LOBE + k * TILE + i] *= w[_MASKING + i]
@@ -359,19 +363,19 @@ def observe_pixels(
 
 @kernel(f"void(i8, i8, {_SCENE}, f4[:, :, ::1])", allocates=False)
 def direct_rows(
-    first: int, last: int, w: Floats, mask: Bools, view: Floats, lamps: Floats, packed: Floats,
-    values: Floats, bounce: Floats, log_depth: Floats, normals: Floats, out: Floats,
+    first: int, last: int, w: Floats, mask: Bools, xs: Floats, ys: Floats, lamps: Floats, beams: Floats,
+    packed: Floats, values: Floats, bounce: Floats, log_depth: Floats, normals: Floats, out: Floats,
 ) -> None:  # fmt: skip
     """Values less their indirect light, over the irradiance. `out` is (m, last - first, W)."""
     strength, room = packed[4], packed[5]
     for row in range(first, last):
         for start in range(0, mask.shape[1], TILE):
-            if not _load(w, row, start, mask, view, log_depth, normals):
+            if not _load(w, row, start, mask, xs, ys[row], log_depth, normals):
                 continue
             for led in range(len(lamps)):
                 _copy_in(w, _VALUE, values[led, row, start:])
                 _copy_in(w, _BOUNCE, bounce[led, row, start:])
-                _light(w, lamps, led)
+                _light(w, lamps, beams, led)
                 for i in range(TILE):
                     direct = w[_VALUE + i] - w[_ALBEDO + i] * strength * w[_BOUNCE + i]
                     w[_VALUE + i] = direct / (w[_IRRADIANCE + i] + F(1e-12)) - w[_ALBEDO + i] * room

@@ -5,12 +5,12 @@ One Gauss-Newton step on a sample of pixels, with each pixel's own normal and al
 
 import cv2
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from reconstruction.model import Floats
 from reconstruction.solvers.joint.level import Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations
-from reconstruction.solvers.linear.bounded import minimise_in_box
 
 INDEPENDENT_PATCHES = 300  # errors of the model are smooth, so a sample counts as no more pixels than this
 INTENSITY_SPREAD = 0.2  # prior standard deviation of an LED's log intensity
@@ -66,14 +66,15 @@ def fit_shared(
     slope[6] = 0
     slope -= hessian @ (now / unit)
     hessian += np.eye(len(unit))
-    found, free = minimise_in_box(hessian, slope, lowest / unit, highest / unit)
-    found *= unit
+    root = np.linalg.cholesky(hessian)
+    best = lsq_linear(root.T, -np.linalg.solve(root, slope), (lowest / unit, highest / unit), method="bvls")
+    found, free = best.x * unit, best.active_mask == 0
     model.gloss, model.bounce, model.room = found[:4], float(found[4]), float(found[5])
     if gains is not None:
         # A common factor belongs to the albedo.
         change = found[7:] - found[7:].mean() - gains
         gains += change
-        model.lamps[:, 7] *= np.exp(change)
+        model.lamps = model.lamps.brightened(np.exp(change))
     free[6] = True
     variance = np.linalg.inv(hessian[np.ix_(free, free)]).diagonal()[free[:6].sum()]
     return float(found[6]), float(np.sqrt(variance * hessian[6, 6]))

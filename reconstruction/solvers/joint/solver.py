@@ -9,7 +9,7 @@ import numpy as np
 from reconstruction.model import Floats, Solution, Stack
 from reconstruction.solvers.joint import appearance
 from reconstruction.solvers.joint.descent import Cue, Descent
-from reconstruction.solvers.joint.level import finest_level, pyramid
+from reconstruction.solvers.joint.level import all_levels, finest_level
 from reconstruction.solvers.joint.placement import place
 from reconstruction.solvers.options import Options
 
@@ -26,7 +26,7 @@ DOUBTFUL = 0.02  # relative uncertainty of the distance that earns a warning
 def solve_joint(stack: Stack, options: Options) -> Solution:
     options.progress("Solving", 0.0)
     finest, value_unit = finest_level(stack)
-    levels = pyramid(finest)
+    levels = all_levels(finest)
     start = place(stack, levels, options)
     descent = start.descent
     levels.pop()

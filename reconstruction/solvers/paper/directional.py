@@ -18,7 +18,7 @@ def solve_directional(stack: Stack, options: Options) -> Solution:
     levels, psi = grey_levels(pixels)
     middle = distance * pixels.rays.mean(axis=1)
     # Each LED shines everywhere as it does on the middle of the subject.
-    t = np.stack([stack.leds.light_vectors(led, middle) for led in range(len(stack.leds))], axis=1)[..., None]
+    t = stack.leds.light_at(middle[None, None]).vectors.T
 
     def estimate(at: slice) -> Floats:
         lights = np.broadcast_to(psi * t, (3, *levels[:, at].shape))

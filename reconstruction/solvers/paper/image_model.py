@@ -60,28 +60,17 @@ class Pixels:
 
     def lights(self, z: Floats, at: slice) -> Floats:
         """t (3, m, k) in 1/mm² for the k pixels `at`, given log depth (n,)."""
-        return self._lights(np.exp(z[at], dtype=np.float32) * self.rays[:, None, at])[0]
+        return self.leds.light_at(self._points(z, at)).vectors.T
 
     def lights_and_rates(self, z: Floats, at: slice) -> tuple[Floats, Floats]:
-        """t and dt/dz, each (3, m, k)."""
-        points = np.exp(z[at], dtype=np.float32) * self.rays[:, None, at]
-        t, to_led, along_beam, gain = self._lights(points)
-        # t = v (-d . v)^mu / |v|^(mu + 3), with v = LED - point and so dv/dz = -point.
-        mu = self.leds.mu.astype(np.float32)[:, None]
-        nearing = dot_first(to_led, points) / dot_first(to_led, to_led)
-        turning = dot_first(self._directions(), points) / np.maximum(along_beam, 1e-3)
-        return t, t * (mu * turning + (mu + 3) * nearing) - gain * points
+        """t and dt/dz, each (3, m, k). A point's derivative by log depth is the point itself."""
+        points = self._points(z, at)
+        light = self.leds.light_at(points)
+        return light.vectors.T, light.change(points).T
 
-    def _lights(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        to_led = self.leds.positions.T.astype(np.float32)[..., None] - points
-        squared_range = dot_first(to_led, to_led)
-        reach = np.sqrt(squared_range)
-        along_beam = np.maximum(-dot_first(self._directions(), to_led), 0)
-        gain = (along_beam / reach) ** self.leds.mu.astype(np.float32)[:, None] / (squared_range * reach)
-        return to_led * gain, to_led, along_beam, gain
-
-    def _directions(self) -> Floats:
-        return self.leds.directions.T.astype(np.float32)[..., None]
+    def _points(self, z: Floats, at: slice) -> Floats:
+        """(k, 1, 3) mm."""
+        return (np.exp(z[at], dtype=np.float32) * self.rays[:, None, at]).T
 
     def normals(self, slopes: Floats, at: slice = slice(None)) -> Floats:
         """N (3, k), not of unit length, from slopes (2, n)."""

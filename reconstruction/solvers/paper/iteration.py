@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from reconstruction.model import Floats
-from reconstruction.model.pyramid import double
+from reconstruction.model.pyramid import Doubling
 from reconstruction.progress import Progress
 from reconstruction.solvers.paper.image_model import Pixels
 
@@ -66,7 +66,7 @@ def iterate(method: Method, state: Iterate, report: Callable[[float], None], *, 
 
 def refine(values: Floats, coarse: Pixels, fine: Pixels) -> Floats:
     """Values (n,) of one pyramid level on the next."""
-    return double(coarse.on_grid(values), coarse.mask, fine.mask.shape)[fine.mask]
+    return Doubling(coarse.mask, fine.mask)(coarse.on_grid(values))[fine.mask]
 
 
 def level_reporter(progress: Progress, level: int, levels: int) -> Callable[[float], None]:

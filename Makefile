@@ -5,7 +5,8 @@ unexport PYTHONDONTWRITEBYTECODE
 PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # Idle library threads spin, and so slow the other test workers.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
-SELECTED := not slow
+# Four workers keep two cores busy, because the bench mostly waits.
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder
 
 # What the tests need beyond Python: the AVR compiler and emulator, a virtual screen with OpenGL,
 # a browser for the reports and a PDF reader for the printed board.
@@ -13,7 +14,7 @@ DEBIAN_PACKAGES := gcc pkg-config git gcc-avr avr-libc binutils-avr arduino-core
 	simavr libsimavr-dev libelf-dev xvfb xauth xdotool libgl1 libegl1 libgl1-mesa-dri libgomp1 libusb-1.0-0 \
 	chromium poppler-utils
 
-.PHONY: install demo test test-all lint system-packages benchmark
+.PHONY: install demo test test-quick lint system-packages benchmark
 
 install: .venv/.compiled
 
@@ -30,7 +31,7 @@ install: .venv/.compiled
 .venv/.compiled: .venv/.installed
 	@echo "Compiling the solver once, so that no subject has to wait for it."
 	$(BIN)/python -c "from reconstruction.solvers.registry import load; load('joint')"
-	$(BIN)/python -c "import rig.cli.main, rig.cli.results, rig.capture.session, rig.calibrate.runs, rich.progress, trimesh"
+	$(BIN)/python -c "import rig.cli.main, rig.cli.telling, rig.capture.session, rig.calibrate.runs, rich.progress, trimesh"
 	$(BIN)/python -m compileall -q rig reconstruction
 	touch $@
 
@@ -43,15 +44,15 @@ system-packages:
 lint: .venv/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-# Four workers keep two cores busy, because the bench mostly waits.
 test:
 	@$(MAKE) --no-print-directory -j 2 system-packages install lint
-	$(ONE_THREAD) $(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder -m "$(SELECTED)" hil_tests tests
+	$(PYTEST) hil_tests tests
 
-test-all: SELECTED :=
-test-all: test
+test-quick: install lint
+	$(PYTEST) -n 2 -m "not slow" tests
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(DATA)

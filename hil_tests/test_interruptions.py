@@ -6,7 +6,8 @@ import time
 import pytest
 
 from hil_tests.testbeds import run_rig, start_rig
-from rig.capture.folder import is_stored, read_manifest
+from reconstruction.files.manifest import read_manifest
+from rig.capture.folder import is_stored
 from rig.simulation.faults import Faults
 
 

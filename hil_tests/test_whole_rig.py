@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from hil_tests.testbeds import run_rig
+from reconstruction.files.manifest import read_manifest
 from reconstruction.files.result import read_surface
 from reconstruction.scoring import score
-from rig.capture.folder import read_manifest
 from rig.devices.errors import SequencerError
 from rig.devices.sequencer.driver import State, connect
 from rig.devices.sequencer.ports import SystemPorts

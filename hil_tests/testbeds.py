@@ -13,7 +13,7 @@ from tests.capture.testbed import TINY_SENSOR, Testbed, exposure_section, studio
 
 class _Wired(Testbed):
     def connections(self, config):
-        return system_connections(config)
+        return system_connections(config.camera.port, config.camera.model)
 
     def write_config(self, folder, **sections):
         lines = [f"calibration = {json.dumps(str(self.calibration(folder)))}"]

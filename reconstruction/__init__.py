@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from reconstruction.exporting import export
     from reconstruction.files.result import read_surface
     from reconstruction.loading.stacks import load_stack
-    from reconstruction.model import Leds, Solution, Stack, Surface
+    from reconstruction.model import Leds, Notice, Severity, Solution, Stack, Surface
     from reconstruction.solvers import solve
+
+__version__ = "0.2.0"
 
 __all__ = [
     "Leds",
+    "Notice",
     "ScannerError",
+    "Severity",
     "Solution",
     "Stack",
     "Surface",

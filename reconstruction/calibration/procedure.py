@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.ball_stage import Agreement, BallEvidence, compare_targets, study_balls
 from reconstruction.calibration.lights.board_stage import check_half_angle, fit_to_boards, usable_frames
@@ -15,6 +14,7 @@ from reconstruction.calibration.limits import judge_camera, judge_leds, with_cam
 from reconstruction.calibration.survey import Dropped, Survey
 from reconstruction.errors import SolveError
 from reconstruction.model import Calibration
+from reconstruction.model.notices import Notice, Severity, caution
 from reconstruction.progress import Progress, silent
 
 
@@ -32,7 +32,7 @@ class Outcome:
     """As much as could be found. There is either a `result` or a `failure`."""
 
     survey: Survey
-    findings: Findings = field(default_factory=Findings)
+    notices: list[Notice] = field(default_factory=list)  # from the fits; a fault makes the outcome doubtful
     left_out: list[Dropped] = field(default_factory=list)  # poses that the LEDs' fit could not use
     geometry: CameraFit | None = None
     result: Result | None = None
@@ -40,22 +40,29 @@ class Outcome:
 
     @property
     def verdict(self) -> Literal["good", "doubtful", "failed"]:
-        return "failed" if self.result is None else "doubtful" if self.findings.doubts else "good"
+        return "failed" if self.result is None else "doubtful" if self.doubts else "good"
 
     @property
     def dropped(self) -> list[Dropped]:
         return sorted(self.survey.dropped + self.left_out, key=lambda pose: pose.name)
 
     @property
-    def notes(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
+        return [notice for notice in self.notices if notice.severity is Severity.FAULT]
+
+    @property
+    def notes(self) -> list[Notice]:
         """Everything worth saying that does not decide the verdict."""
         survey = self.survey
         return [
-            *(f"Dropped {pose.name}. {pose.error}" for pose in self.dropped),
+            *(
+                caution("pose-dropped", f"Dropped {pose.name}. {pose.error.cause}", pose.error.remedy)
+                for pose in self.dropped
+            ),
             *(note for view in survey.boards for note in view.notes),
             *(note for view in survey.balls for note in view.notes),
             *survey.file_warnings,
-            *self.findings.notes,
+            *(notice for notice in self.notices if notice.severity is Severity.CAUTION),
         ]
 
     def quality(self) -> dict[str, Any]:
@@ -66,7 +73,7 @@ class Outcome:
         keys = "position_mm", "direction_deg", "intensity_percent", "mu"
         return {
             "verdict": self.verdict,
-            "warnings": self.findings.doubts + self.notes,
+            "warnings": [str(notice) for notice in self.doubts + self.notes],
             "uncertainty": {
                 "focal_px": round(self.geometry.focal_deviation, 4),
                 "leds": [dict(zip(keys, np.round(led, 4).tolist(), strict=True)) for led in per_led],
@@ -80,7 +87,7 @@ def calibrate(survey: Survey, *, progress: Progress = silent) -> Outcome:
     try:
         progress("Fitting the camera", 0)
         outcome.geometry = survey.geometry()
-        judge_camera(outcome.geometry, outcome.findings)
+        judge_camera(outcome.geometry, outcome.notices)
         outcome.result = _calibrate_leds(outcome, outcome.geometry, progress)
     except SolveError as error:
         outcome.failure = _with_first_cause(error, survey)
@@ -88,20 +95,20 @@ def calibrate(survey: Survey, *, progress: Progress = silent) -> Outcome:
 
 
 def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -> Result:
-    survey, findings = outcome.survey, outcome.findings
+    survey, notices = outcome.survey, outcome.notices
     usable, outcome.left_out = usable_frames(survey)
     progress("Fitting the LEDs", 0)
-    ball = study_balls(survey, findings) if survey.balls else None
+    ball = study_balls(survey, notices) if survey.balls else None
     hints = ball.triangulation.positions if ball and ball.triangulation else None
-    fitted = fit_to_boards(survey, usable, hints, findings)
+    fitted = fit_to_boards(survey, usable, hints, notices)
     progress("Fitting the LEDs", 0.5)
     if survey.targets.half_angle is not None:
-        fitted = check_half_angle(fitted, survey.targets.half_angle, findings)
+        fitted = check_half_angle(fitted, survey.targets.half_angle, notices)
 
     agreement = None
     if ball is not None:
         outcome.left_out += ball.dropped
-        agreement = compare_targets(survey, ball, fitted, findings)
+        agreement = compare_targets(survey, ball, fitted, notices)
         # A blend of two targets that disagree would be true to neither.
         if agreement.holds:
             free_mu = bool(fitted.uncertainty.mu.any())
@@ -114,13 +121,17 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
             )
     uncertainty = with_camera_error(fitted, geometry)
     if ball is None:
-        findings.notes.append(
-            f"With no ball, the LED positions rest on the paper being matte; they fit to "
-            f"{uncertainty.position.max():.1f} mm, but nothing checks them or --square, and 1% of "
-            "error in the "
-            "squares is 1% in every scan. Add poses of a ball to check both."
+        notices.append(
+            caution(
+                "no-ball",
+                f"With no ball, the LED positions rest on the paper being matte; they fit to "
+                f"{uncertainty.position.max():.1f} mm, but nothing checks them or --square, and 1% of "
+                "error in the "
+                "squares is 1% in every scan.",
+                "Add poses of a ball to check both.",
+            )
         )
-    judge_leds(fitted, uncertainty, len(survey.boards), findings)
+    judge_leds(fitted, uncertainty, len(survey.boards), notices)
     exposure = common_exposure([survey.boards[pose] for pose in np.unique(fitted.samples.pose)])
     progress("Fitting the LEDs", 1)
     return Result(Calibration(geometry.camera, fitted.leds, exposure), uncertainty, fitted, ball, agreement)

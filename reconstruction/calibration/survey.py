@@ -11,6 +11,7 @@ from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_fra
 from reconstruction.calibration.intrinsics import FEWEST_POSES, CameraFit, calibrate_camera
 from reconstruction.errors import ScannerError, SolveError
 from reconstruction.model.lens import nominal_camera
+from reconstruction.model.notices import Notice
 from reconstruction.model.targets import Targets
 
 STRAY_POSE = 4.0  # times the corner error of a typical pose
@@ -32,7 +33,7 @@ class Survey:
     boards: list[BoardView] = field(default_factory=list)
     balls: list[BallView] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
-    file_warnings: list[str] = field(default_factory=list)
+    file_warnings: list[Notice] = field(default_factory=list)
     _geometry: CameraFit | SolveError | None = field(default=None, init=False)
 
     def add_board(self, burst: Burst) -> BoardView | Dropped:

@@ -9,6 +9,7 @@ from reconstruction.comparison.reference import Reference
 from reconstruction.errors import InputError
 from reconstruction.meshes import thinned
 from reconstruction.model import Floats, Surface
+from reconstruction.model.notices import Notice, caution
 
 _MOST_POINTS = 200_000
 _FEWEST_POINTS = 10
@@ -20,7 +21,7 @@ class Comparison:
     error_map: Floats  # (h, w) mm from the scan to the reference, on every few pixels; NaN where unknown
     transform: Floats  # (4, 4) from the camera frame to the reference's
     moved: float  # mm by which alignment moved the scan's centroid
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def distances(self) -> Floats:
@@ -56,8 +57,12 @@ def compare(surface: Surface, reference: Reference, *, fit_scale: bool = False) 
     warnings = []
     if np.median(distances) > _POOR_FIT * np.linalg.norm(aligned.std(axis=0)):
         warnings.append(
-            "The scan fits the reference poorly, so the alignment may have failed. Check that both show the "
-            "same subject in the same units, and crop a much larger reference to the part that was scanned."
+            caution(
+                "poor-alignment",
+                "The scan fits the reference poorly, so the alignment may have failed.",
+                "Check that both show the same subject in the same units, and crop a much larger reference "
+                "to the part that was scanned.",
+            )
         )
     moved = float(np.linalg.norm(aligned.mean(axis=0) - points.mean(axis=0)))
     return Comparison(error_map, transform, moved, tuple(warnings))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from reconstruction.model import Exposure
+from reconstruction.model.notices import Notice, caution, fault
 
 # Menus round what files record (1/60 s is 1/64 s), and the smallest real step is 15%.
 _SAME_SETTING = 1.1
@@ -13,7 +14,7 @@ _SAME_FOCAL_LENGTH = 1.02
 class Compensation:
     gain: float = 1.0  # how many times as bright the LEDs appear as in the calibration
     corrections: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def same_brightness_settings(a: Exposure, b: Exposure) -> bool:
@@ -34,15 +35,23 @@ def compensate(scan: Exposure | None, calibrated: Exposure | None) -> Compensati
         )
     if _differ(scan.f_number**2, calibrated.f_number**2, _SAME_SETTING):
         result.warnings.append(
-            f"The aperture is f/{scan.f_number:.2g} but was f/{calibrated.f_number:.2g} in the calibration. "
-            "Brightness is compensated, but the lens darkens its corners differently, which shows in the "
-            "albedo; set the aperture back and change ISO or shutter time instead."
+            caution(
+                "aperture-changed",
+                f"The aperture is f/{scan.f_number:.2g} but was f/{calibrated.f_number:.2g} in the "
+                "calibration. Brightness is compensated, but the lens darkens its corners differently, "
+                "which shows in the albedo.",
+                "Set the aperture back and change ISO or shutter time instead.",
+            )
         )
     now, then = scan.focal_length_mm, calibrated.focal_length_mm
     if now and then and _differ(now, then, _SAME_FOCAL_LENGTH):
         result.warnings.append(
-            f"The lens is zoomed to {now:g} mm but was at {then:g} mm in the calibration, so size and shape "
-            "are wrong. Zoom back and shoot again, or calibrate again."
+            fault(
+                "zoom-changed",
+                f"The lens is zoomed to {now:g} mm but was at {then:g} mm in the calibration, so size and "
+                "shape are wrong.",
+                "Zoom back and shoot again, or calibrate again.",
+            )
         )
     return result
 

@@ -9,6 +9,7 @@ from reconstruction.correction.background import fit_background
 from reconstruction.model import Bools, Floats
 from reconstruction.model.algebra import robust_deviation
 from reconstruction.model.grids import bin_pixels
+from reconstruction.model.notices import Notice, caution
 
 # Parts of the subject's peak brightness.
 _SURELY_SUBJECT = 0.25
@@ -30,7 +31,7 @@ _REMEDY = "Check the mask in report.html; if it is wrong, use a black backdrop f
 @dataclass(frozen=True, eq=False)
 class FoundMask:
     mask: Bools  # (H, W), empty if nothing stands out
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def find_subject(images: Floats, *, ambient_removed: bool = True) -> FoundMask:
@@ -60,9 +61,9 @@ def find_subject(images: Floats, *, ambient_removed: bool = True) -> FoundMask:
         no_edge = _MERE_CONTOUR if background.spread < _NO_BACKDROP else _SAME_SHADING
         if _shading_step(images, ~mask, mask) > no_edge:
             warning = "The background is brightly lit, so the automatic mask is doubtful."
-            return FoundMask(mask, (f"{warning} {_REMEDY}",))
+            return FoundMask(mask, (caution("mask-doubtful", warning, _REMEDY),))
     warning = "No dark background was found, so all that is lit counts as subject."
-    return FoundMask(brighter_than(np.zeros_like(small), 1), (f"{warning} {_REMEDY}",))
+    return FoundMask(brighter_than(np.zeros_like(small), 1), (caution("mask-doubtful", warning, _REMEDY),))
 
 
 def _grey(pixels: Floats) -> Floats:

@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from reconstruction.diagnosis.findings import Finding
-from reconstruction.diagnosis.samples import (
-    Samples,
-    brightest_channel,
-    channel_intensities,
-    spread_over,
-    take_samples,
-)
-from reconstruction.diagnosis.sentences import describe, describe_tone
+from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, take_samples
+from reconstruction.diagnosis.sentences import describe_change, describe_tone
 from reconstruction.diagnosis.suspects import Change, Suspect, line_up
 from reconstruction.model import Solution, Stack, Surface
-from reconstruction.wording import listed
+from reconstruction.model.grids import spread_over
+from reconstruction.model.notices import Notice
+from reconstruction.wording import as_clause, listed
 
 _VALUES = 8000  # patches times LEDs
 _FEWEST_PATCHES = 60
@@ -32,7 +27,7 @@ def overdetermined_samples(stack: Stack, surface: Surface) -> Samples | None:
     return samples if len(samples) >= _FEWEST_PATCHES else None
 
 
-def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Finding | None:
+def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Notice | None:
     """The change to the rig that explains the samples clearly better than the calibration does, if any."""
     refined = not np.allclose(solution.leds.intensities, stack.leds.intensities, rtol=1e-5, atol=0)
     intensities = channel_intensities(stack, stack.leds.intensities, brightest_channel(stack))
@@ -41,19 +36,19 @@ def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Finding | 
     ranked = sorted(suspects, key=_score)
     convincing = [suspect for suspect in ranked if _score(suspect) < _needed(suspect) * unchanged.fit.misfit]
     # If the best explanation is a change too small to matter, a worse one that is larger proves nothing.
-    if not convincing or (best := describe(convincing[0])) is None:
+    if not convincing or (best := describe_change(convincing[0])) is None:
         return describe_tone(unchanged) if unchanged.fit.misfit < _CLOSE_FIT else None
     rivals = [
         rival
         for suspect in convincing[1:]
         if _score(suspect) < _TOO_CLOSE_TO_CALL * _score(convincing[0])
-        and (rival := describe(suspect)) is not None
-        and rival.reason != best.reason
+        and (rival := describe_change(suspect)) is not None
+        and rival.headline != best.headline
     ]
     if not rivals:
         return best
-    also = listed((rival.reason for rival in rivals[:2]), "or").replace(" since calibration", "")
-    return Finding(best.reason, f"Almost as likely: {also}. {best.advice}", best.leds)
+    also = listed((as_clause(rival.headline) for rival in rivals[:2]), "or").replace(" since calibration", "")
+    return best.reworded(cause=f"{best.cause} Almost as likely: {also}.")
 
 
 def _score(suspect: Suspect) -> float:

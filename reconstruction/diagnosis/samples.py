@@ -6,9 +6,9 @@ import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints, Stack, Surface
 from reconstruction.model.camera import pixel_rays
+from reconstruction.model.grids import patches, spread_over
 
 _SHADOW = 0.2  # of a patch's second brightest value; light from nearby surfaces lifts shadows almost this far
-_PATCH = np.mgrid[-1:2, -1:2].reshape(2, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +27,6 @@ class Samples:
 
     def __getitem__(self, chosen: slice | Bools) -> "Samples":
         return Samples(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-
-def spread_over(mask: Bools, count: int) -> tuple[Ints, Ints]:
-    """Rows and columns of about `count` pixels on a regular grid over a mask (H, W)."""
-    step = max(1, round((np.count_nonzero(mask) / count) ** 0.5))
-    rows, columns = np.nonzero(mask[::step, ::step])
-    if len(rows) < count / 2:  # the grid fell between thin parts
-        rows, columns = np.nonzero(mask)
-        return rows[:: len(rows) // count + 1], columns[:: len(rows) // count + 1]
-    return rows * step, columns * step
-
-
-def patches(mask: Bools, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
-    """Rows and columns (n, 9) around pixels (n,) of a mask; the centre stands in for any outside it."""
-    rows, columns = rows[:, None], columns[:, None]
-    around = (rows + _PATCH[0]).clip(0, mask.shape[0] - 1), (columns + _PATCH[1]).clip(0, mask.shape[1] - 1)
-    return np.where(mask[around], around[0], rows), np.where(mask[around], around[1], columns)
 
 
 def brightest_channel(stack: Stack) -> int:

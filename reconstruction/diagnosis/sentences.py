@@ -3,10 +3,10 @@
 import numpy as np
 
 from reconstruction.diagnosis import rig_fit
-from reconstruction.diagnosis.findings import Finding
 from reconstruction.diagnosis.suspects import Change, Suspect
 from reconstruction.model import Floats
 from reconstruction.model.algebra import angle_between
+from reconstruction.model.notices import Notice, fault
 from reconstruction.wording import listed, name_leds
 
 # Smaller changes than these are within what calibration, gloss and interreflection account for.
@@ -22,7 +22,7 @@ _LONGEST_MOVE = 1000  # mm
 _RECALIBRATE = "calibrate again with: rig calibrate"
 
 
-def describe(suspect: Suspect) -> Finding | None:
+def describe_change(suspect: Suspect) -> Notice | None:
     """The change in words, or None if it is too small to matter."""
     parameters, led = suspect.fit.parameters, suspect.led
     match suspect.change:
@@ -49,32 +49,34 @@ def describe(suspect: Suspect) -> Finding | None:
     return None
 
 
-def describe_tone(suspect: Suspect) -> Finding | None:
+def describe_tone(suspect: Suspect) -> Notice | None:
     """The tone curve that every suspect is allowed, if it is as strong as a picture's for the screen."""
     gamma = np.exp(suspect.fit.parameters[rig_fit.TONE[0]])
-    reason = f"the frames seem not to be linear, but to have a gamma of about {gamma:.1f}"
-    advice = "PNG and TIFF files are taken as linear. Use the RAW files, or develop them with no tone curve."
-    return Finding(reason, advice) if gamma >= _LEAST_GAMMA else None
+    cause = f"The frames seem not to be linear, but to have a gamma of about {gamma:.1f}."
+    remedy = "PNG and TIFF files are taken as linear. Use the RAW files, or develop them with no tone curve."
+    return fault("tone-curve", cause, remedy) if gamma >= _LEAST_GAMMA else None
 
 
-def _stray_light(part: float) -> Finding | None:
-    reason = f"about {part:.0%} of the light seems not to come straight from the LEDs"
-    advice = "Darken the room, add a dark frame, and cover bright surfaces near the subject."
-    return Finding(reason, advice) if part >= _LEAST_STRAY else None
+def _stray_light(part: float) -> Notice | None:
+    cause = f"About {part:.0%} of the light seems not to come straight from the LEDs."
+    remedy = "Darken the room, add a dark frame, and cover bright surfaces near the subject."
+    return fault("stray-light", cause, remedy) if part >= _LEAST_STRAY else None
 
 
-def _brightness(led: int, change: float) -> Finding | None:
+def _brightness(led: int, change: float) -> Notice | None:
     if abs(change) < _LEAST_GAIN:
         return None
-    return Finding(
-        f"LED {led + 1} seems {abs(change):.0%} {'brighter' if change > 0 else 'dimmer'} than at calibration",
+    return fault(
+        "led-brightness",
+        f"LED {led + 1} seems {abs(change):.0%} {'brighter' if change > 0 else 'dimmer'} than at "
+        "calibration.",
         "Check its wiring, that nothing shades it and that it has not moved, or reconstruct with "
         f"--refine-intensities. If the change is lasting, {_RECALIBRATE}",
         (led,),
     )
 
 
-def _move(led: int, place: Floats, move: Floats) -> Finding | None:
+def _move(led: int, place: Floats, move: Floats) -> Notice | None:
     """`place` (3,) is the calibrated LED's from the subject, in mm like `move`."""
     distance, millimetres = np.linalg.norm(place), np.linalg.norm(move)
     if millimetres < _LEAST_MOVE * distance:
@@ -82,29 +84,33 @@ def _move(led: int, place: Floats, move: Floats) -> Finding | None:
     if millimetres > _LONGEST_MOVE and angle_between(place, place + move) < _LEAST_TURN:
         # The fit has slid a distant light along its line of sight, which only changes its brightness.
         return _brightness(led, (distance / np.linalg.norm(place + move)) ** 2 - 1)
-    reason = f"LED {led + 1} seems to have moved by about {millimetres:.0f} mm since calibration"
-    return Finding(reason, f"Fasten it and {_RECALIBRATE}", (led,))
+    cause = f"LED {led + 1} seems to have moved by about {millimetres:.0f} mm since calibration."
+    return fault("led-moved", cause, f"Fasten it and {_RECALIBRATE}", (led,))
 
 
-def _turn(led: int, degrees: float) -> Finding | None:
-    reason = f"LED {led + 1} seems to have been turned by about {degrees:.0f}° since calibration"
-    return Finding(reason, f"Fasten it and {_RECALIBRATE}", (led,)) if degrees >= _LEAST_TURN else None
+def _turn(led: int, degrees: float) -> Notice | None:
+    cause = f"LED {led + 1} seems to have been turned by about {degrees:.0f}° since calibration."
+    return (
+        fault("led-turned", cause, f"Fasten it and {_RECALIBRATE}", (led,))
+        if degrees >= _LEAST_TURN
+        else None
+    )
 
 
-def _zoom(change: float) -> Finding | None:
+def _zoom(change: float) -> Notice | None:
     way = "in" if change > 0 else "out"
-    reason = f"the lens seems to have been zoomed {way} by about {abs(change):.0%} since calibration"
-    advice = f"Tape the zoom and focus rings, and {_RECALIBRATE}"
-    return Finding(reason, advice) if abs(change) >= _LEAST_ZOOM else None
+    cause = f"The lens seems to have been zoomed {way} by about {abs(change):.0%} since calibration."
+    remedy = f"Tape the zoom and focus rings, and {_RECALIBRATE}"
+    return fault("zoom-changed", cause, remedy) if abs(change) >= _LEAST_ZOOM else None
 
 
-def _aim(degrees: float) -> Finding | None:
-    reason = f"the camera seems to have been knocked by about {degrees:.0f}° since calibration"
-    advice = f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}"
-    return Finding(reason, advice) if degrees >= _LEAST_AIM else None
+def _aim(degrees: float) -> Notice | None:
+    cause = f"The camera seems to have been knocked by about {degrees:.0f}° since calibration."
+    remedy = f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}"
+    return fault("camera-knocked", cause, remedy) if degrees >= _LEAST_AIM else None
 
 
-def _order(order: list[int]) -> Finding:
+def _order(order: list[int]) -> Notice:
     count = len(order)
     misplaced = [frame for frame, led in enumerate(order) if frame != led]
     steps = set(np.diff(order) % count)
@@ -116,23 +122,25 @@ def _order(order: list[int]) -> Finding:
         how = f"they seem to be rotated, starting at LED {order[0] + 1}"
     else:
         how = "they seem to be shuffled"
-    return Finding(
-        f"the frames are out of order: {how}",
-        f"They fit the calibration best if they were lit by {name_leds(order)}, in that order. "
+    return fault(
+        "frame-order",
+        f"The frames are out of order: {how}. "
+        f"They fit the calibration best if they were lit by {name_leds(order)}, in that order.",
         "Check the numbers in the files' names, or the LEDs' wiring with: rig doctor",
         tuple(misplaced),
     )
 
 
-def _intensities(log_gains: Floats) -> Finding | None:
+def _intensities(log_gains: Floats) -> Notice | None:
     changes = np.expm1(log_gains - np.median(log_gains))
     off = np.flatnonzero(np.abs(changes) >= _LEAST_GAIN).tolist()
     if not off:
         return None
-    worst = np.abs(np.log1p(changes)).argmax()
-    return Finding(
-        f"the LEDs' intensities seem to differ from the calibration's, LED {worst + 1}'s most",
-        f"Against the others, {listed(f'LED {led + 1} gives {changes[led]:+.0%}' for led in off)}. "
+    most = np.abs(np.log1p(changes)).argmax()
+    return fault(
+        "led-intensities",
+        f"The LEDs' intensities seem to differ from the calibration's, LED {most + 1}'s most. "
+        f"Against the others, {listed(f'LED {led + 1} gives {changes[led]:+.0%}' for led in off)}.",
         f"Reconstruct with --refine-intensities, or {_RECALIBRATE}",
         tuple(off),
     )

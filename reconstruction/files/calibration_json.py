@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field, field_validator, model_validator
 
+from reconstruction import __version__
 from reconstruction.files.fields import ExposureEntry, Number, Positive
 from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, MAX_PIXELS, MIN_LEDS
 from reconstruction.files.text import read_json, validate, write_json
@@ -69,6 +70,7 @@ class _LedEntry(BaseModel):
 
 class _CalibrationFile(BaseModel):
     format_version: int = FORMAT_VERSION
+    version: Any = None  # of the program that wrote it
     camera: _CameraEntry
     leds: Annotated[list[_LedEntry], Field(min_length=MIN_LEDS, max_length=MAX_LEDS)]
     exposure: ExposureEntry | None = None
@@ -96,7 +98,7 @@ def read_quality(path: Path | str) -> dict[str, Any] | None:
 def write_calibration(
     path: Path | str, calibration: Calibration, *, quality: dict[str, Any] | None = None
 ) -> None:
-    content = _content(calibration) | {"quality": quality}
+    content = _content(calibration) | {"version": __version__, "quality": quality}
     write_json(Path(path), validate(_CalibrationFile, content, Path(path), "Nothing was written."))
 
 

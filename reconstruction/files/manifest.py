@@ -1,6 +1,7 @@
 """capture.json: which file belongs to which LED, and how it was taken."""
 
 import hashlib
+import re
 from datetime import datetime
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Annotated, Literal
@@ -8,15 +9,25 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from reconstruction.errors import InputError
-from reconstruction.files.fields import ExposureEntry, Number
+from reconstruction.files.fields import ExposureEntry, NoticeEntry, Number
 from reconstruction.files.frames import Frames, find_frames, find_mask
 from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, find_file, folded, opened
 from reconstruction.files.text import read_json, write_json
+from reconstruction.model.notices import Notice, as_notices
 
 MANIFEST_FILE = "capture.json"
 RAW_FOLDER = "raw"
+RESULT_FOLDER = "result"
+TRUTH_FILE = "truth.npz"
 
 _REMEDY = "Restore it from a copy, or correct it (see docs/formats.md)."
+# How the program's own warnings start in a file that has no `notices`.
+_NO_CALIBRATION = "The capture has no calibration."
+_OWN_SENTENCE = re.compile(
+    r"Overexposed:|Underexposed:|Strong ambient light:|These camera settings could not|The dark frame is lit:"
+    r"|The frames (are saved, but|are mostly white|differ in size|of LED \d+ and LED \d+ show)"
+    rf"|The LEDs add no light|LED \d+( and LED \d+)* added no light|{_NO_CALIBRATION}"
+)
 
 
 class Frame(BaseModel):
@@ -57,6 +68,25 @@ class Manifest(BaseModel):
     settings: dict[str, str] = {}  # for people: camera model, burst or step mode, firmware
     frames: Annotated[list[Frame], Field(max_length=MAX_LEDS + 1)]
     warnings: list[str] = []
+    notices: list[NoticeEntry] = []  # those of the warnings that the program gave
+
+    def add(self, notice: Notice) -> None:
+        if notice not in self.warnings:
+            self.warnings.append(str(notice))
+            self.notices.append(NoticeEntry.of(notice))
+
+    def remarks(self) -> tuple[Notice, ...]:
+        """The warnings that somebody else added. Only these bear on a result.
+
+        The program's own are about the rig's state, or about the frames, which reconstruction judges again.
+        """
+        own = [entry.to_model() for entry in self.notices]
+        return as_notices(text for text in self.warnings if text not in own and not _OWN_SENTENCE.match(text))
+
+    def account(self) -> dict[str, str]:
+        """The settings, and what the program said at the shoot."""
+        said = [text for text in self.warnings if text not in self.remarks() and _NO_CALIBRATION not in text]
+        return self.settings | ({"said at the shoot": " ".join(said)} if said else {})
 
     @model_validator(mode="after")
     def _is_one_to_one(self) -> "Manifest":

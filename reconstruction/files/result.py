@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
+from reconstruction import __version__
 from reconstruction.errors import InputError
 from reconstruction.files import atomic
+from reconstruction.files.fields import NoticeEntry
 from reconstruction.files.reading import FORMAT_VERSION, MAX_PIXELS, check_version, opened
 from reconstruction.files.text import read_json, write_json
 from reconstruction.model import Surface
+from reconstruction.model.notices import Severity
 
 SURFACE_FILE = "result.npz"
 MESH_FILE = "mesh.ply"
@@ -29,10 +32,13 @@ class Seconds(BaseModel):
 
 class Report(BaseModel):
     format_version: int = FORMAT_VERSION
+    version: str | None = None  # of the program that wrote it
     solver: str
     converged: bool
     warnings: list[str]
     seconds: Seconds
+    notices: list[NoticeEntry] = []
+    severity: Severity
     good: bool | None = None
     verdict: str | None = None
     pixels: int | None = None
@@ -44,6 +50,16 @@ class Report(BaseModel):
     energies: list[list[float | None]] | None = None
     corrections: list[str] = []
     settings: dict[str, str] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_severity(cls, report: Any) -> Any:
+        """A file without `severity` has it in the first words of its verdict."""
+        if not isinstance(report, dict) or "severity" in report:
+            return report
+        if str(report.get("verdict")).startswith("Shoot again"):
+            return report | {"severity": Severity.FAULT}
+        return report | {"severity": Severity.CAUTION if report.get("warnings") else Severity.GOOD}
 
 
 def write_report(path: Path | str, report: Report) -> None:
@@ -61,7 +77,9 @@ def write_surface(path: Path | str, surface: Surface) -> None:
         name: np.asarray(values, np.float32) for name, values in maps.items() if values is not None
     }
     with atomic.replacing(Path(path)) as scratch, scratch.open("wb") as file:
-        np.savez(file, format_version=FORMAT_VERSION, K=np.asarray(surface.K, float), **arrays)
+        np.savez(
+            file, format_version=FORMAT_VERSION, version=__version__, K=np.asarray(surface.K, float), **arrays
+        )
 
 
 def read_surface(path: Path | str) -> Surface:

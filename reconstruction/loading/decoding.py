@@ -14,6 +14,9 @@ from reconstruction.files.photographs import Decoded, read_photograph
 from reconstruction.loading.sources import Source
 from reconstruction.model import Bools, Exposure, Floats
 from reconstruction.model.grids import bin_flags, bin_pixels
+from reconstruction.model.notices import Notice, fault
+from reconstruction.pictures.brightness import check_levels, measure_brightness
+from reconstruction.pictures.glance import Glance, glance
 from reconstruction.progress import Progress
 
 _MAX_THREADS = 4  # each holds about 200 MB of a 7D frame
@@ -23,11 +26,10 @@ _MAX_THREADS = 4  # each holds about 200 MB of a 7D frame
 class CorrectedFrames:
     images: Floats  # (m, H, W, C), as in a Stack
     usable: Bools  # (m, H, W)
-    ambient: Floats | None  # (H, W, C) what was subtracted, still distorted
     exposure: Exposure | None
     full_scale: float  # in the files' own levels
     corrections: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> CorrectedFrames:
@@ -37,12 +39,13 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
     count, grid = len(frames.lit), (source.camera.height, source.camera.width)
     usable = np.empty((count, *grid), bool)
     unequal: dict[Path, Exposure] = {}
+    glances: dict[int, Glance] = {}
 
     def start() -> tuple[Decoded, Floats]:
         first = _read_binned(frames.dark or frames.lit[0], source)
         return first, np.empty((count, *first.pixels.shape), np.float32)
 
-    def correct(led: int) -> tuple[str, ...]:
+    def correct(led: int) -> tuple[Notice, ...]:
         path = frames.lit[led]
         frame = _read_binned(path, source)
         reference, images = started.result()
@@ -55,6 +58,7 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
         ):
             unequal[path] = frame.exposure
             pixels *= reference.exposure.gain / frame.exposure.gain
+        glances[led] = glance(frame)
         if frames.dark:
             pixels -= reference.pixels
             clipped |= reference.clipped
@@ -64,7 +68,7 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
     pool = ThreadPoolExecutor(_thread_count())
     try:
         started: Future[tuple[Decoded, Floats]] = pool.submit(start)
-        warnings: list[str] = []
+        warnings: list[Notice] = []
         for led, sentences in enumerate(pool.map(correct, range(count))):
             warnings += sentences
             progress(step, (led + 1) / count)
@@ -74,17 +78,22 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
     reference, images = started.result()
     # The files are the better witness, but only capture.json knows the settings if they have no tags.
     exposure = reference.exposure or frames.exposure
-    corrected = CorrectedFrames(
-        images, usable, reference.pixels if frames.dark else None, exposure, reference.full_scale
+    corrected = CorrectedFrames(images, usable, exposure, reference.full_scale)
+    brightness = measure_brightness(
+        [glances[led] for led in range(count)], glance(reference) if frames.dark else None
     )
-    corrected.warnings += warnings
+    corrected.warnings += warnings + check_levels(brightness, sensor_scale=source.header.kind == "RAW")
     if unequal and reference.exposure:
         odd = min(unequal)
         corrected.corrections.append(f"{len(unequal)} frames were scaled to {reference.exposure}.")
         corrected.warnings.append(
-            f"The exposure changed between frames: {odd.name} has {unequal[odd]} and "
-            f"{Path(reference.name).name} has {reference.exposure}. That is compensated only to a "
-            "few percent, which bends the shape; set the camera to M with a fixed ISO and shoot again."
+            fault(
+                "exposure-changed",
+                f"The exposure changed between frames: {odd.name} has {unequal[odd]} and "
+                f"{Path(reference.name).name} has {reference.exposure}. That is compensated only to a "
+                "few percent, which bends the shape.",
+                "Set the camera to M with a fixed ISO and shoot again.",
+            )
         )
     clipped = int(count * np.count_nonzero(lens.seen) - np.count_nonzero(usable))
     corrected.corrections.append(f"{clipped:,} clipped values were left out of the solve.")

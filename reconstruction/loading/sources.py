@@ -15,6 +15,7 @@ from reconstruction.files.photographs import Header, read_header
 from reconstruction.files.reading import MAX_STACK_PIXELS, find_file, folded
 from reconstruction.model import Calibration, Camera
 from reconstruction.model.grids import bin_camera, binning_factor
+from reconstruction.model.notices import Notice, caution
 
 _SMALLEST_RIG = 2.0  # mm
 
@@ -28,7 +29,7 @@ class StoredCalibration:
     in_levels: bool = False  # intensities count the frames' levels, not parts of their full scale
     states_size: bool = False
     distance_hint: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Source:
     stored: StoredCalibration
     camera: Camera  # on the grid of the stack
     binning: int  # of the decoded frames, to reach that grid
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     settings: dict[str, str]  # what a capture recorded
 
 
@@ -62,14 +63,13 @@ def open_source(folder: Path, calibration: Path | None = None) -> Source:
             f"the limit is {MAX_STACK_PIXELS // 10**6} million pixels in all.",
             "Scale the frames down by a whole factor.",
         )
-    warnings = (*(manifest.warnings if manifest else ()), *stored.warnings)
+    warnings = (*(manifest.remarks() if manifest else ()), *stored.warnings)
     if frames.missing_numbers:
-        warnings += (
-            f"The frames' numbers skip {_listed(frames.missing_numbers)}. "
-            "If a frame was lost, those after it are matched with the wrong LEDs.",
-        )
+        cause = f"The frames' numbers skip {_listed(frames.missing_numbers)}."
+        remedy = "If a frame was lost, restore it: those after it are matched with the wrong LEDs."
+        warnings += (caution("numbers-skip", cause, remedy),)
     return Source(
-        folder, frames, header, stored, camera, binning, warnings, manifest.settings if manifest else {}
+        folder, frames, header, stored, camera, binning, warnings, manifest.account() if manifest else {}
     )
 
 
@@ -138,9 +138,10 @@ def _read_stored(path: Path, header: Header) -> StoredCalibration:
     if path.suffix.lower() == ".txt":
         calibration, distance = luces.read_luces(path, *header.size)
         return StoredCalibration(calibration, path, distance_hint=distance)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     if (read_quality(path) or {}).get("verdict") == "doubtful":
-        warnings = (f"The calibration {path.name} was judged doubtful when it was made. Calibrate again.",)
+        cause = f"The calibration {path.name} was judged doubtful when it was made."
+        warnings = (caution("calibration-doubtful", cause, "Calibrate again."),)
     return StoredCalibration(read_calibration(path), path, states_size=True, warnings=warnings)
 
 

@@ -16,6 +16,7 @@ from reconstruction.loading.decoding import CorrectedFrames, read_frames
 from reconstruction.loading.sources import Source, open_source
 from reconstruction.model import Bools, Floats, Stack, cos4_falloff
 from reconstruction.model.grids import bin_flags, binning_factor
+from reconstruction.model.notices import as_notices
 from reconstruction.model.stack import MIN_MASK_PIXELS
 from reconstruction.progress import Progress, silent
 
@@ -60,8 +61,6 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
     corrections.append(f"The mask was {origin}.")
     if source.frames.dark is None:
         corrections.append(_subtract_pedestal(corrected, mask, source))
-    if not any("ambient light" in warning.lower() for warning in warnings):  # the capture may have said so
-        warnings += _ambient_warnings(source, corrected, mask)
 
     calibration = source.stored.calibration
     exposure = compensate(corrected.exposure, calibration.exposure)
@@ -73,7 +72,7 @@ def load_source(source: Source, mask_file: Path | None = None, progress: Progres
         source.camera.K,
         replace(calibration.leds, intensities=calibration.leds.intensities * scale),
         tuple(corrections + exposure.corrections),
-        tuple(dict.fromkeys(warnings + exposure.warnings)),
+        as_notices(warnings + exposure.warnings),
         source.stored.distance_hint,
     )
     aligned = compensate_motion(stack, progress=progress)
@@ -155,16 +154,3 @@ def _subtract_pedestal(corrected: CorrectedFrames, mask: Bools, source: Source) 
         f"There is no dark frame, so the background's even level, {pedestal.mean():.2%} of full scale, "
         "was subtracted instead."
     )
-
-
-def _ambient_warnings(source: Source, corrected: CorrectedFrames, mask: Bools) -> list[str]:
-    if corrected.ambient is None or source.frames.dark is None:
-        return []
-    rows, columns = (indices[::61] for indices in np.nonzero(mask))
-    ambient, lit = corrected.ambient[rows, columns].mean(), corrected.images[:, rows, columns].mean()
-    if ambient <= max(lit, 0):
-        return []
-    return [
-        f"The dark frame {source.frames.dark.name} is brighter than what the LEDs add to it: "
-        "ambient light is strong, or an LED was on. Darken the room and shoot again."
-    ]

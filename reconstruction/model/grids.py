@@ -5,11 +5,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.arrays import Bools, Floats, Ints
 from reconstruction.model.camera import Camera, scale_intrinsics
 
 Size = tuple[int, int]  # width, height
 Window = tuple[slice, slice]  # rows, columns
+
+_PATCH = np.mgrid[-1:2, -1:2].reshape(2, -1)
 
 
 def bounding_window(mask: Bools) -> Window:
@@ -54,3 +56,20 @@ def bin_flags(flags: Bools, factor: int, *, more_than: float) -> Bools:
 def bin_camera(camera: Camera, factor: int) -> Camera:
     K = scale_intrinsics(camera.K, 1 / factor)
     return replace(camera, width=camera.width // factor, height=camera.height // factor, K=K)
+
+
+def spread_over(mask: Bools, count: int) -> tuple[Ints, Ints]:
+    """Rows and columns of about `count` pixels on a regular grid over a mask (H, W)."""
+    step = max(1, round((np.count_nonzero(mask) / count) ** 0.5))
+    rows, columns = np.nonzero(mask[::step, ::step])
+    if len(rows) < count / 2:  # the grid fell between thin parts
+        rows, columns = np.nonzero(mask)
+        return rows[:: len(rows) // count + 1], columns[:: len(rows) // count + 1]
+    return rows * step, columns * step
+
+
+def patches(mask: Bools, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """Rows and columns (n, 9) around pixels (n,) of a mask; the centre stands in for any outside it."""
+    rows, columns = rows[:, None], columns[:, None]
+    around = (rows + _PATCH[0]).clip(0, mask.shape[0] - 1), (columns + _PATCH[1]).clip(0, mask.shape[1] - 1)
+    return np.where(mask[around], around[0], rows), np.where(mask[around], around[1], columns)

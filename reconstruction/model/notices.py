@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Self
 
+from reconstruction.errors import ScannerError
+
 
 class Severity(StrEnum):
     """From best to worst. No notice is GOOD: that is the verdict where there is none."""
@@ -36,6 +38,11 @@ class Notice(str):
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         return type(self), (self.code, self.severity, self.cause, self.remedy, self.leds)
+
+    @classmethod
+    def of(cls, error: ScannerError, code: str, severity: Severity) -> Self:
+        """An error that the work has survived."""
+        return cls(code, severity, error.cause, error.remedy)
 
     @property
     def headline(self) -> str:

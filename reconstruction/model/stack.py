@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from reconstruction.model.arrays import Bools, Floats
 from reconstruction.model.leds import Leds
+from reconstruction.model.notices import Notice
 
 MIN_MASK_PIXELS = 16
 
@@ -15,7 +16,7 @@ class Photograph:
     pixels: Floats  # (H, W, C) float32, C is 1 or 3; linear, 0 at black and 1 at the file's full scale
     clipped: Bools  # (H, W) where any channel is saturated
     name: str = ""  # the file, for messages
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,5 +29,5 @@ class Stack:
     K: Floats  # (3, 3) distortion-free pinhole of this grid
     leds: Leds
     corrections: tuple[str, ...] = ()  # sentences: what was done to the photographs
-    warnings: tuple[str, ...] = ()  # sentences: what the operator should know about them
+    warnings: tuple[str, ...] = ()  # what the operator should know about them: notices or plain sentences
     distance_hint: float | None = None  # mm, where the input states a rough distance

@@ -41,7 +41,7 @@ class Solution:
     seconds: float = 0.0
     distance_measured: bool = True  # False if the scale is the given distance, not a measurement
     distance_uncertainty: float | None = None  # mm, one standard deviation, if the solver estimates it
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # notices or plain sentences
 
     @property
     def distance(self) -> float:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import cv2
 import numpy as np
-from markupsafe import Markup
 from numpy.typing import NDArray
 
 from reconstruction.calibration.ball.ball_view import BallView
@@ -15,13 +14,17 @@ from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.board_stage import HARMLESS_FRAME_ERROR
 from reconstruction.calibration.procedure import Outcome, Result
 from reconstruction.model import Floats
+from reconstruction.model.notices import Notice, Severity
 from reconstruction.model.targets import half_intensity_angle
 from reconstruction.report.page import render_page
 
 VERDICTS = {
-    "good": "The calibration is good.",
-    "doubtful": "The calibration is doubtful. Do not scan with it until the points in bold are settled.",
-    "failed": "The calibration failed.",
+    "good": (Severity.GOOD, "The calibration is good."),
+    "doubtful": (
+        Severity.CAUTION,
+        "The calibration is doubtful. Do not scan with it until the points in bold are settled.",
+    ),
+    "failed": (Severity.FAULT, "The calibration failed."),
 }
 LARGE_MISS = 3.0  # mm
 _GREEN, _RED, _BLUE, _YELLOW = (40, 220, 90), (255, 70, 60), (70, 170, 255), (255, 220, 40)
@@ -35,16 +38,15 @@ Table = list[
 
 def calibration_page(outcome: Outcome, *, title: str) -> str:
     survey, result = outcome.survey, outcome.result
-    problems = [str(outcome.failure)] if outcome.failure else []
+    problems = [Notice.of(outcome.failure, "calibration-failed", Severity.FAULT)] if outcome.failure else []
     errors = outcome.geometry.errors if outcome.geometry else [None] * len(survey.boards)
+    severity, verdict = VERDICTS[outcome.verdict]
     return render_page(
         "calibration.html",
         title=title,
-        good=outcome.verdict == "good",
-        doubtful=outcome.verdict == "doubtful",
-        verdict=VERDICTS[outcome.verdict],
-        warnings=[Markup("<b>{}</b>").format(text) for text in problems + outcome.findings.doubts]
-        + outcome.notes,
+        severity=severity,
+        verdict=verdict,
+        notices=problems + outcome.doubts + outcome.notes,
         facts=summary(outcome),
         leds=_led_rows(result) if result else [],
         board_errors=_board_errors(outcome, result) if result else [],

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reconstruction import display
+from reconstruction.model.notices import worst
 from reconstruction.report import charts
 from reconstruction.report.page import render_page
 from reconstruction.report.thumbnails import Crop, on_background
@@ -33,9 +34,9 @@ def comparison_page(comparison: "Comparison", *, title: str, settings: dict[str,
     return render_page(
         "comparison.html",
         title=title,
-        good=not comparison.warnings,
+        severity=worst(comparison.warnings),
         verdict=f"The median distance to the reference is {comparison.median:.3f} mm.",
-        warnings=comparison.warnings,
+        notices=comparison.warnings,
         figures=comparison_figures(comparison) | settings,
         error_map=on_background(display.scale_colours(errors, 0, limit), np.isfinite(errors)),
         legend=charts.Legend(0, limit, display.COLD_TO_WARM, " mm"),

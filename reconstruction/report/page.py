@@ -5,13 +5,14 @@ import base64
 import cv2
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from reconstruction import __version__
 from reconstruction.model import Ints
 
 
 def render_page(template: str, **context: object) -> str:
     """Fill `templates/<template>`.
 
-    A template extends `base.html`, which needs `title`, `good`, `verdict` and `warnings`, and may import
+    A template extends `base.html`, which needs `title`, `severity`, `verdict` and `notices`, and may import
     the macros of `parts.html`. The filter `picture` embeds an image.
     """
     environment = Environment(
@@ -22,7 +23,7 @@ def render_page(template: str, **context: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters["picture"] = data_uri
-    return environment.get_template(template).render(context)
+    return environment.get_template(template).render(context, version=__version__)
 
 
 def data_uri(colours: Ints) -> str:

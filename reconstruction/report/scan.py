@@ -33,10 +33,9 @@ def scan_page(
     return render_page(
         "scan.html",
         title=title,
-        good=diagnosis.good,
-        doubtful=not diagnosis.shoot_again,
+        severity=diagnosis.severity,
         verdict=diagnosis.verdict,
-        warnings=diagnosis.warnings,
+        notices=diagnosis.notices,
         maps=[*_surface_maps(solution.surface), _mask(stack)],
         frames=_frames(stack),
         residual_maps=_residual_maps(stack, solution, diagnosis),

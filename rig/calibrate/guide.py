@@ -14,9 +14,11 @@ from reconstruction.calibration.survey import Dropped, Survey
 from reconstruction.errors import InputError, OutputError, ScannerError, SolveError
 from reconstruction.files.shoot import read_shoot
 from reconstruction.loading.poses import StoredPose
+from reconstruction.model.notices import caution
 from reconstruction.model.targets import Targets
 from reconstruction.wording import name_leds
 from rig.calibrate.plan import Placement
+from rig.job import Cancelled, Job
 
 REJECTED_FOLDER = "rejected"
 SAME_BOARD = 0.3  # squares by which the corners of a new pose must differ from those of an old one
@@ -28,11 +30,14 @@ Answer = Literal["shoot", "skip", "stop"]
 class Operator(Protocol):
     """Whoever moves the targets."""
 
-    def place(self, placement: Placement) -> Answer:
-        """Put the target there. Asked again with the same placement if the pose was of no use."""
+    def place(self, placement: Placement, targets: Targets) -> Answer:
+        """Put the target there. Asked again with the same placement if the pose was of no use.
+
+        A front end that waits here for a person answers "stop" when it cancels the job.
+        """
 
 
-class Stopped(ScannerError):
+class Stopped(Cancelled):
     """The operator ended the shoot early."""
 
 
@@ -55,22 +60,23 @@ def guide(
     *,
     operator: Operator,
     shoot: Callable[[Path], object],
-    say: Callable[[str], None],
+    job: Job,
 ) -> Survey:
     """Fill `folder` with a usable burst for each placement. `shoot` captures one burst into a new folder."""
     survey = Survey(targets)
     for placement in plan:
+        job.stop_if_cancelled()
         path = folder / placement.name
         if placement.target == "ball":
             try:
                 survey.geometry()
             except SolveError:
                 break  # no ball can make up for the boards, so spare the operator the work
-        if path.exists() and _admit(survey, placement, path, say):
+        if path.exists() and _admit(survey, placement, path, job):
             continue
         while True:
-            say(placement.instruction())
-            answer = operator.place(placement)
+            job.say(placement.instruction())
+            answer = operator.place(placement, targets)
             if answer == "stop":
                 raise Stopped(
                     f"The shoot was stopped before {placement.name}.",
@@ -80,34 +86,36 @@ def guide(
                 break
             _set_aside(path, folder)
             shoot(path)
-            if _admit(survey, placement, path, say):
+            if _admit(survey, placement, path, job):
                 break
             _set_aside(path, folder)
     return survey
 
 
-def _admit(survey: Survey, placement: Placement, path: Path, say: Callable[[str], None]) -> bool:
+def _admit(survey: Survey, placement: Placement, path: Path, job: Job) -> bool:
     """Add the pose to the survey if it is usable, and say so either way."""
-    fault: ScannerError | None
+    error: ScannerError | None
     try:
         burst = StoredPose(placement.name, path).read()
-    except InputError as error:
-        fault = error
+    except InputError as unreadable:
+        error = unreadable
     else:
         view = survey.add_board(burst) if placement.target == "board" else survey.add_ball(burst)
         if isinstance(view, Dropped):
-            fault = view.error
+            error = view.error
         else:
-            fault = (
+            error = (
                 _board_fault(survey, view, placement)
                 if isinstance(view, BoardView)
                 else _ball_fault(survey, view)
             )
-            if fault is None:
-                say(" ".join([f"  {placement.name} is usable.", *view.notes]))
+            if error is None:
+                job.say(f"  {placement.name} is usable.")
+                for note in view.notes:
+                    job.notify(note)
                 return True
         survey.forget(view)
-    say(f"  {placement.name} is not usable. {fault}")
+    job.notify(caution("pose-refused", f"{placement.name} is not usable. {error.cause}", error.remedy))
     return False
 
 

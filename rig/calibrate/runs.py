@@ -1,6 +1,6 @@
-"""The two ways to run `rig calibrate`, and what they tell the operator."""
+"""Whole calibrations: of stored photographs, or of a guided shoot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +11,17 @@ from reconstruction.files.shoot import read_shoot, write_shoot
 from reconstruction.loading.surveys import survey_folder
 from reconstruction.model.targets import Board, Targets, parse_board_size
 from reconstruction.report.calibrated_rig import summary
-from rig.calibrate.guide import guide, shoot_folder
+from rig.calibrate.guide import Operator, guide, shoot_folder
 from rig.calibrate.plan import Placement
-from rig.calibrate.saving import check_destination, save
-from rig.cli import terminal
+from rig.calibrate.saving import Saved, check_destination, save
+from rig.capture.controller import Rig
+from rig.instrument import Instrument
+from rig.job import Job
 
 
 @dataclass(frozen=True)
 class Stated:
-    """What the command line says about the targets."""
+    """What the operator says about the targets."""
 
     board: str | None = None
     square: float | None = None
@@ -38,66 +40,80 @@ class Stated:
         )
 
 
-def solve_stored(folder: Path, out: Path, stated: Stated) -> None:
+def solve_stored(folder: Path, out: Path, stated: Stated, job: Job) -> Saved:
+    """Like `shoot_and_solve`, it raises SolveError unless the calibration is good."""
     targets = stated.targets(folder)
     check_destination(out)
-    with terminal.showing_progress() as progress:
-        survey = survey_folder(folder, targets, progress=progress)
-    _solve(survey, out)
+    return _solve(survey_folder(folder, targets, progress=job.progress), out, job)
 
 
 def shoot_and_solve(
-    out: Path, stated: Stated, plan: Sequence[Placement], *, sim: bool, config: Path | None
-) -> None:
-    from rig.calibrate.bench import open_bench
-
+    instrument: Instrument, operator: Operator, out: Path, stated: Stated, plan: Sequence[Placement], job: Job
+) -> Saved:
     check_destination(out)
-    folder = shoot_folder(out, simulated=sim)
+    simulated = instrument.simulated
+    folder = shoot_folder(out, simulated=bool(simulated))
     targets = stated.targets(folder)
-    with open_bench(targets, sim=sim, config=config) as bench:
+    exposure = simulated.calibration.exposure if simulated else None
+    with Rig(instrument.config, instrument.connections_for(job), exposure) as rig:
         if folder.exists():
-            terminal.say(
-                f"Resuming the shoot in {folder}. If the rig has changed since, stop and move "
-                "that folder away."
+            job.say(
+                f"Resuming the shoot in {folder}. If the rig has changed since, stop and move that folder "
+                "away."
             )
         else:
-            terminal.say(
-                f"The photographs go to {folder}. Leave camera, zoom, focus and LEDs alone from now on."
-            )
-        terminal.say(
+            job.say(f"The photographs go to {folder}. Leave camera, zoom, focus and LEDs alone from now on.")
+        job.say(
             f"The board has {targets.board.size} inner corners and {targets.board.square:g} mm squares"
             + (f"; the ball's radius is {targets.ball_radius:g} mm." if plan[-1].target == "ball" else ".")
         )
-        write_shoot(folder, targets, simulated=sim, finished=False)
-        survey = guide(folder, targets, plan, operator=bench.operator, shoot=bench.shoot, say=terminal.say)
+        write_shoot(folder, targets, simulated=bool(simulated), finished=False)
+        survey = guide(folder, targets, plan, operator=operator, shoot=_shooter(rig), job=job)
+    if rig.unrestored:
+        job.notify(rig.unrestored)
     try:
-        _solve(survey, out)
+        saved = _solve(survey, out, job)
     except SolveError as error:
         again = (
             f"The same command solves {folder} again, and first reshoots any pose that you delete from it."
         )
         raise SolveError(error.cause, f"{error.remedy} {again}") from error
-    write_shoot(folder, targets, simulated=sim, finished=True)
+    write_shoot(folder, targets, simulated=bool(simulated), finished=True)
+    return saved
 
 
-def _solve(survey: Survey, out: Path) -> None:
+def _shooter(rig: Rig) -> Callable[[Path], None]:
+    must_meter = rig.config.capture.auto_exposure
+
+    def shoot(folder: Path) -> None:
+        nonlocal must_meter
+        if must_meter:
+            rig.expose_automatically()
+            must_meter = False
+        # A scan's checks would refuse a board turned from one LED, or a mirror ball; the survey has its own.
+        rig.shoot(folder, check=False)
+
+    return shoot
+
+
+def _solve(survey: Survey, out: Path, job: Job) -> Saved:
     """Raises SolveError unless the calibration is good, after saving what there is."""
-    with terminal.showing_progress() as progress:
-        outcome = calibrate(survey, progress=progress)
+    outcome = calibrate(survey, progress=job.progress)
     saved = save(outcome, out)
     for name, value in summary(outcome).items():
-        terminal.say(f"{name}: {value}")
+        job.say(f"{name}: {value}")
     for note in outcome.notes:
-        terminal.warn(note)
-    terminal.say(f"Report: {saved.report}")
+        job.notify(note)
+    job.say(f"Report: {saved.report}")
     untouched = f"{out} was {'left as it is' if out.exists() else 'not written'}"
     if outcome.failure:
         raise SolveError(outcome.failure.cause, f"{outcome.failure.remedy} {untouched}.")
-    if outcome.findings.doubts:
+    if outcome.doubts:
         raise SolveError(
             f"The calibration is doubtful, so {untouched}; it is in {saved.calibration}.",
-            "\n".join(outcome.findings.doubts),
+            "\n".join(outcome.doubts),
         )
     if saved.previous:
-        terminal.say(f"The calibration that was there is kept as {saved.previous}.")
-    terminal.say(f"The calibration is good: {out}")
+        job.say(f"The calibration that was there is kept as {saved.previous}.")
+    job.say(f"The calibration is good: {out}")
+    return saved

@@ -8,20 +8,23 @@ from typing import Self
 
 from reconstruction.errors import InputError, OutputError
 from reconstruction.files.calibration_json import read_calibration
+from reconstruction.files.fields import ExposureEntry
 from reconstruction.files.frames import Frames
-from reconstruction.model import Calibration, Exposure
-from reconstruction.progress import Progress, silent
-from rig.capture import metering
-from rig.capture.download import clear_card, download, plan_frames, set_aside
-from rig.capture.folder import (
+from reconstruction.files.manifest import (
     MANIFEST_FILE,
-    ExposureEntry,
     Manifest,
     read_manifest,
     verified_frames,
     write_manifest,
 )
-from rig.capture.pictures import Glance, check_pictures
+from reconstruction.model import Calibration, Exposure
+from reconstruction.model.notices import Notice, caution, fault
+from reconstruction.pictures.brightness import measure_brightness
+from reconstruction.pictures.glance import Glance
+from reconstruction.pictures.lighting import check_lighting
+from reconstruction.progress import Progress, silent
+from rig.capture import metering
+from rig.capture.download import clear_card, download, plan_frames, set_aside
 from rig.capture.shooting import Mismatch, Shooter
 from rig.config import LONGEST_SHUTTER, RigConfig
 from rig.devices.camera.canon import CanonCamera
@@ -81,14 +84,14 @@ class Rig:
     ) -> None:
         self.config = config
         self.camera = CanonCamera(connections.camera, connections.clock)
-        self.unrestored: list[str] = []  # camera settings that could not be put back on leaving
+        self.unrestored: Notice | None = None  # on leaving, if camera settings could not be put back
         self._connections = connections
         self._calibrated = calibrated
         self._devices = ExitStack()
 
     def __enter__(self) -> Self:
         with ExitStack() as devices:
-            devices.callback(lambda: self.unrestored.extend(self.camera.close()))
+            devices.callback(self._close_camera)
             leds = self.config.leds
             self.sequencer = connect(
                 self._connections.ports, leds.port, self._connections.clock, leds=leds.count
@@ -117,9 +120,9 @@ class Rig:
             progress(f"Test shot {number} at {self.exposure}", 0.0)
             with tempfile.TemporaryDirectory() as scratch:
                 _, glances = self._shoot(Path(scratch), False, silent)
-            brightness = metering.measure(glances[:-1], glances[-1])
+            brightness = measure_brightness(glances[:-1], glances[-1])
             better = _improved(self.camera, self.exposure, brightness)
-            if brightness.good or better == self.exposure:
+            if metering.is_good(brightness) or better == self.exposure:
                 break
             self.exposure = better
         return self.exposure
@@ -149,6 +152,11 @@ class Rig:
                     tries = f" Gave up after {len(failures)} attempts." if len(failures) > 1 else ""
                     raise type(failure)(failure.cause + tries, failure.remedy) from failure
                 progress(f"{failure.cause} Trying again", 0.0)
+
+    def _close_camera(self) -> None:
+        if left := self.camera.close():
+            cause = f"These camera settings could not be put back: {', '.join(left)}."
+            self.unrestored = caution("settings-not-restored", cause, "Set them on the camera.")
 
     def _prepare_camera(self) -> None:
         self.camera.wake()
@@ -183,27 +191,28 @@ def complete(
     """Download what is missing, check the pictures, and only then mark the capture complete."""
     glances = download(camera, folder, manifest, progress)
     lit, dark = glances[:-1], glances[-1]
-    if check and config.capture.check_pictures:
-        try:
-            check_pictures(lit, dark)
-        except Mismatch as refusal:
-            manifest.warnings = [refusal.cause]
-            write_manifest(folder, manifest)
-            raise
-    if manifest.exposure and all(frame.samples.shape == dark.samples.shape for frame in lit):
-        manifest.warnings += warnings_about(camera, manifest.exposure.to_model(), lit, dark)
+    if check and config.capture.check_pictures and (refusal := check_burst(lit, dark)):
+        manifest.add(refusal)
+        write_manifest(folder, manifest)
+        raise Mismatch(refusal.cause, refusal.remedy)
+    if manifest.exposure and _of_one_size(glances):
+        for notice in exposure_notices(camera, manifest.exposure.to_model(), lit, dark):
+            manifest.add(notice)
     manifest.status = "complete"
     write_manifest(folder, manifest)
     if config.camera.delete_from_card:
         try:
             clear_card(camera, folder, manifest)
         except CameraError as error:
-            manifest.warnings.append(f"The frames are saved, but some are still on the card. {error.cause}")
+            cause = f"The frames are saved, but some are still on the card. {error.cause}"
+            manifest.add(caution("card-not-cleared", cause, "Delete them on the camera."))
             write_manifest(folder, manifest)
     return glances
 
 
-def resume(folder: Path, config: RigConfig, connections: Connections, progress: Progress = silent) -> None:
+def finish_download(
+    folder: Path, config: RigConfig, connections: Connections, progress: Progress = silent
+) -> None:
     """Finish an interrupted download from the card. The LED board is not needed."""
     manifest = read_manifest(folder)
     if manifest.status == "complete":
@@ -223,9 +232,23 @@ def resume(folder: Path, config: RigConfig, connections: Connections, progress: 
         camera.close()
 
 
-def warnings_about(camera: CanonCamera, exposure: Exposure, lit: list[Glance], dark: Glance) -> list[str]:
-    brightness = metering.measure(lit, dark)
-    return metering.exposure_warnings(brightness, exposure, _improved(camera, exposure, brightness))
+def check_burst(lit: list[Glance], dark: Glance) -> Notice | None:
+    """Why these pictures cannot be of the LEDs that they are filed under, if they cannot."""
+    if not _of_one_size([*lit, dark]):
+        remedy = "Leave the camera's image quality at RAW during a scan."
+        return fault("sizes-differ", "The frames differ in size.", remedy)
+    return check_lighting(lit, dark)
+
+
+def _of_one_size(glances: list[Glance]) -> bool:
+    return len({(frame.blocks.shape, frame.patches.shape) for frame in glances}) == 1
+
+
+def exposure_notices(
+    camera: CanonCamera, exposure: Exposure, lit: list[Glance], dark: Glance
+) -> list[Notice]:
+    brightness = measure_brightness(lit, dark)
+    return metering.advised(brightness, exposure, _improved(camera, exposure, brightness))
 
 
 def _improved(camera: CanonCamera, exposure: Exposure, brightness: metering.Brightness) -> Exposure:

@@ -7,18 +7,11 @@ from pathlib import Path
 from typing import Literal
 
 from reconstruction.errors import OutputError
+from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER, Frame, Manifest
 from reconstruction.files.photographs import read_photograph
+from reconstruction.pictures.glance import Glance, glance
 from reconstruction.progress import Progress
-from rig.capture.folder import (
-    MANIFEST_FILE,
-    RAW_FOLDER,
-    Frame,
-    Manifest,
-    is_stored,
-    planned_frame,
-    store_frame,
-)
-from rig.capture.pictures import Glance, glance
+from rig.capture.folder import is_stored, planned_frame, store_frame
 from rig.capture.shooting import Mismatch, Shot
 from rig.devices.camera.canon import CanonCamera
 from rig.devices.camera.link import FileInfo

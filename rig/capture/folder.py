@@ -7,41 +7,15 @@ from typing import Literal
 
 from reconstruction.errors import OutputError
 from reconstruction.files import atomic
-from reconstruction.files.calibration_json import CALIBRATION_FILE
-from reconstruction.files.fields import ExposureEntry
 from reconstruction.files.manifest import (
-    MANIFEST_FILE,
     RAW_FOLDER,
     Frame,
     Manifest,
     checksum,
-    read_manifest,
-    verified_frames,
     write_manifest,
 )
 from reconstruction.files.reading import visible_files
 
-__all__ = [
-    "CALIBRATION_FILE",
-    "MANIFEST_FILE",
-    "RAW_FOLDER",
-    "RESULT_FOLDER",
-    "TRUTH_FILE",
-    "ExposureEntry",
-    "Frame",
-    "Manifest",
-    "checksum",
-    "create_folder",
-    "is_stored",
-    "planned_frame",
-    "read_manifest",
-    "store_frame",
-    "verified_frames",
-    "write_manifest",
-]
-
-RESULT_FOLDER = "result"
-TRUTH_FILE = "truth.npz"
 DEFAULT_PARENT = Path("scans")
 
 

@@ -1,117 +1,81 @@
-"""Whole captures, on the real rig or the simulated one. This is the only place that chooses between them."""
+"""Whole captures, from an instrument to a capture folder."""
 
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import overload
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files import atomic
-from reconstruction.files.calibration_json import read_calibration, write_calibration
+from reconstruction.files.calibration_json import CALIBRATION_FILE, read_calibration, write_calibration
+from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER, TRUTH_FILE, read_manifest, write_manifest
 from reconstruction.files.result import write_surface
-from reconstruction.progress import Progress, silent
-from rig.capture.controller import Rig, calibration_in_force
-from rig.capture.folder import (
-    CALIBRATION_FILE,
-    MANIFEST_FILE,
-    RAW_FOLDER,
-    TRUTH_FILE,
-    create_folder,
-    read_manifest,
-    write_manifest,
-)
+from reconstruction.model.notices import caution
+from rig.capture.controller import Rig, calibration_in_force, finish_download
+from rig.capture.folder import create_folder
 from rig.capture.shooting import Mismatch
-from rig.config import RigConfig, load_config
-from rig.devices.connections import system_connections
-from rig.simulation.devices import SimulatedRig
-from rig.simulation.scene import FULL_SENSOR, SMALL_SENSOR, Studio
-
-
-@overload
-def open_rig(config: RigConfig | Path | None, *, studio: Studio) -> SimulatedRig: ...
-@overload
-def open_rig(config: RigConfig | Path | None, *, studio: Studio | None = None) -> Rig: ...
-def open_rig(config: RigConfig | Path | None, *, studio: Studio | None = None) -> Rig:
-    """A rig to enter with `with`: the simulated one if there is a studio to photograph."""
-    if not isinstance(config, RigConfig):
-        config = _settings(config, sim=studio is not None)
-    return Rig(config, system_connections(config)) if studio is None else SimulatedRig(config, studio)
+from rig.instrument import Instrument
+from rig.job import Job
 
 
 def capture(
+    instrument: Instrument,
     out: Path | None,
+    job: Job,
     *,
-    sim: bool,
-    config: Path | None = None,
     calibration: Path | None = None,
-    full_size: bool = False,
-    leds: int | None = None,
-    seed: int = 0,
     auto_exposure: bool = False,
     need_calibration: bool = True,
-    progress: Progress = silent,
 ) -> Path:
-    """Shoot into a new capture folder and return it. Warnings are in its manifest.
+    """Shoot into a new capture folder and return it.
 
     `calibration` is put in force instead of the one that rig.toml names, or of the simulated rig's true one.
     """
-    settings = _settings(config, sim=sim)
-    if leds is not None:
-        settings = settings.with_led_count(leds)
-    if not sim and (full_size or seed):
-        raise InputError(
-            "--full-size and --seed apply only to the simulated rig.", "Add --sim, or drop them."
-        )
-    if seed < 0:
-        raise InputError(f"The seed {seed} is negative.", "Give a whole number from 0 up.")
-    warnings = []
+    config, simulated = instrument.config, instrument.simulated
     in_force = None
     if calibration is not None:
         read_calibration(calibration)  # If it is missing, that is a slip and not an uncalibrated rig.
-        settings = settings.model_copy(update={"calibration": str(calibration)})
-    if calibration is not None or not sim:
+        config = config.model_copy(update={"calibration": str(calibration)})
+    if calibration is not None or not simulated:
         try:
-            in_force = calibration_in_force(settings)
+            in_force = calibration_in_force(config)
         except InputError as error:
             if need_calibration or calibration is not None:
                 raise
-            warnings.append(
-                f"The capture has no calibration. {error.cause} Reconstruct it with --calibration."
-            )
+            cause = f"The capture has no calibration. {error.cause}"
+            job.notify(caution("uncalibrated", cause, "Reconstruct it with --calibration."))
 
-    with _new_capture_folder(out, has_card=not sim) as folder:
+    with _new_capture_folder(out, has_card=not simulated) as folder:
+        job.progress("Setting up the simulated rig" if simulated else "Connecting to the rig", 0.0)
         if in_force:
-            atomic.write_bytes(folder / CALIBRATION_FILE, Path(settings.calibration).read_bytes())
-        if sim:
-            progress("Setting up the simulated rig", 0.0)
-            studio = Studio(
-                leds=settings.leds.count, sensor=FULL_SENSOR if full_size else SMALL_SENSOR, seed=seed
-            )
-            if not in_force:
-                write_calibration(folder / CALIBRATION_FILE, studio.calibration)
-            write_surface(folder / TRUTH_FILE, studio.truth())
-            rig: Rig = SimulatedRig(settings, studio)
-        else:
-            progress("Connecting to the rig", 0.0)
-            rig = Rig(settings, system_connections(settings), in_force.exposure if in_force else None)
-        with rig:
-            if auto_exposure or settings.capture.auto_exposure:
-                rig.expose_automatically(progress)
-            rig.shoot(folder, progress=progress)
+            atomic.write_bytes(folder / CALIBRATION_FILE, Path(config.calibration).read_bytes())
+        elif simulated:
+            write_calibration(folder / CALIBRATION_FILE, simulated.calibration)
+        if simulated:
+            write_surface(folder / TRUTH_FILE, simulated.truth())
+        known = simulated.calibration if simulated else in_force
+        with Rig(config, instrument.connections_for(job), known.exposure if known else None) as rig:
+            if auto_exposure or config.capture.auto_exposure:
+                rig.expose_automatically(job.progress)
+            rig.shoot(folder, progress=job.progress)
 
     if rig.unrestored:
-        warnings.append(f"These camera settings could not be put back: {', '.join(rig.unrestored)}.")
-    if warnings:
         manifest = read_manifest(folder)
-        manifest.warnings += warnings
+        manifest.add(rig.unrestored)
         write_manifest(folder, manifest)
+    _pass_on_notices(folder, job)
     return folder
 
 
-def _settings(config: Path | None, *, sim: bool) -> RigConfig:
-    """A rig.toml that merely lies in the current folder describes the real rig, not the simulated one."""
-    return RigConfig() if sim and config is None else load_config(config)
+def resume(instrument: Instrument, folder: Path, job: Job) -> None:
+    """Finish an interrupted download from the card."""
+    finish_download(folder, instrument.config, instrument.connections_for(job), job.progress)
+    _pass_on_notices(folder, job)
+
+
+def _pass_on_notices(folder: Path, job: Job) -> None:
+    for entry in read_manifest(folder).notices:
+        job.notify(entry.to_model())
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from reconstruction import __version__
 from reconstruction.errors import ScannerError
 from rig.cli import terminal
 
@@ -23,9 +24,18 @@ for _name in _COMMANDS.split():
     app.command(_name)(importlib.import_module(f"rig.cli.commands.{_name}").command)
 
 
+def _say_version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"led-photometric-stereo {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
 def _options(
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_say_version, is_eager=True)
+    ] = False,
 ) -> None:
     """Scan a face or an object with a camera and a few LEDs. Try it with: rig scan --sim"""
 
@@ -44,11 +54,11 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if "--debug" in arguments:
             raise
-        terminal.explain(error if isinstance(error, ScannerError) else _unexpected(error))
+        terminal.complain(error if isinstance(error, ScannerError) else _unexpected(error))
         sys.exit(1)
     except SystemExit as stop:
         if stop.code == 128 + signal.SIGINT:
-            terminal.explain(ScannerError("Interrupted.", "What was saved is kept; run the command again."))
+            terminal.complain(ScannerError("Interrupted.", "What was saved is kept; run the command again."))
         raise
 
 

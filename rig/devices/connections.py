@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from rig.config import RigConfig
 from rig.devices.camera.gphoto import GphotoLink
 from rig.devices.camera.link import CameraLink
 from rig.devices.clock import Clock, SystemClock
@@ -16,6 +15,6 @@ class Connections:
     clock: Clock
 
 
-def system_connections(config: RigConfig) -> Connections:
+def system_connections(camera_port: str, camera_model: str) -> Connections:
     """This computer's serial ports, libgphoto2 and clock. Nothing is opened yet."""
-    return Connections(SystemPorts(), GphotoLink(config.camera.port, config.camera.model), SystemClock())
+    return Connections(SystemPorts(), GphotoLink(camera_port, camera_model), SystemClock())

@@ -1,20 +1,37 @@
-"""Putting off Ctrl-C while a device is in the middle of something."""
+"""Putting off Ctrl-C and cancellation while a device is in the middle of something."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _ENDING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_shielded = ContextVar("shielded", default=False)
+
+
+def interruptible() -> bool:
+    """Whether this thread is outside every `uninterrupted` block."""
+    return not _shielded.get()
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Deliver signals that would end the program only once the block is over.
+    """Deliver a cancellation, and signals that would end the program, only once the block is over.
 
     A signal inside libgphoto2 breaks off a message half way, after which the camera cannot even be
     told to release the button. A second Ctrl-C during the clean-up would skip the rest of it.
     """
+    with _signals_held():
+        before = _shielded.set(True)
+        try:
+            yield
+        finally:
+            _shielded.reset(before)
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return

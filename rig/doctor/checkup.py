@@ -1,23 +1,23 @@
 """The order of the checks, and which of them depend on which."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Literal
 
 from reconstruction.errors import ScannerError
-from rig.config import RigConfig
-from rig.devices.connections import Connections
+from reconstruction.model.notices import Notice, Severity
 from rig.doctor import computer
 from rig.doctor.device_checks import DeviceChecks
+from rig.instrument import Instrument
+from rig.job import Cancelled, Job
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     check: str
-    outcome: Literal["ok", "warning", "FAILED", "skipped"]
-    detail: str
-    remedy: str = ""
+    found: str = ""  # if it passed
+    notice: Notice | None = None  # if it failed; a fault makes a scan impossible
+    needs: str = ""  # if it was skipped: the check that must pass first
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,12 @@ class _Check:
     vital: bool = True  # whether a scan is impossible without it
 
 
-def examine(config: RigConfig, connections: Connections) -> Generator[Finding, None, None]:
-    """Findings as they are made. A failure skips only the checks that depend on it."""
-    with closing(DeviceChecks(config, connections)) as rig:
+def examine(
+    instrument: Instrument, job: Job, report: Callable[[CheckResult], None] = lambda result: None
+) -> list[CheckResult]:
+    """`report` hears each result as it comes. A failure skips only the checks that depend on it."""
+    config = instrument.config
+    with closing(DeviceChecks(config, instrument.connections_for(job))) as rig:
         can_shoot = ("firmware", "settings", "card")
         checks = [
             _Check("libraries", computer.check_libraries),
@@ -46,15 +49,20 @@ def examine(config: RigConfig, connections: Connections) -> Generator[Finding, N
             _Check("calibration", rig.calibration),
             _Check("display", computer.check_display, vital=False),
         ]
-        passed = set()
+        results: dict[str, CheckResult] = {}
         for check in checks:
-            if missing := [name for name in check.needs if name not in passed]:
-                yield Finding(check.name, "skipped", f"needs: {missing[0]}")
-                continue
-            try:
-                detail = check.run()
-            except ScannerError as error:
-                yield Finding(check.name, "FAILED" if check.vital else "warning", error.cause, error.remedy)
-            else:
-                passed.add(check.name)
-                yield Finding(check.name, "ok", detail)
+            job.stop_if_cancelled()
+            missing = [name for name in check.needs if not results[name].found]
+            results[check.name] = CheckResult(check.name, needs=missing[0]) if missing else _run(check)
+            report(results[check.name])
+    return list(results.values())
+
+
+def _run(check: _Check) -> CheckResult:
+    try:
+        return CheckResult(check.name, found=check.run())
+    except Cancelled:
+        raise
+    except ScannerError as error:
+        severity = Severity.FAULT if check.vital else Severity.CAUTION
+        return CheckResult(check.name, notice=Notice.of(error, "check-failed", severity))

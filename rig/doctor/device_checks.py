@@ -5,13 +5,23 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.photographs import read_photograph
 from reconstruction.model import Exposure
-from rig.capture import metering
-from rig.capture.controller import FRAME_BYTES, apply_exposure, calibration_in_force, warnings_about
-from rig.capture.pictures import Glance, check_led_adds_light, check_pictures, glance
+from reconstruction.model.notices import Notice
+from reconstruction.pictures.brightness import measure_brightness
+from reconstruction.pictures.glance import Glance, glance
+from reconstruction.pictures.lighting import check_one_led
+from rig.capture.controller import (
+    FRAME_BYTES,
+    apply_exposure,
+    calibration_in_force,
+    check_burst,
+    exposure_notices,
+)
 from rig.capture.shooting import Shooter
 from rig.config import RigConfig
 from rig.devices.camera.canon import CanonCamera
@@ -78,21 +88,21 @@ class DeviceChecks:
         """LEDs are tried one frame at a time, so that a bad sync cable does not hide a bad LED."""
 
         def check() -> str:
-            dark = self._frame(0)
-            added = check_led_adds_light(led, self._frame(led), dark)
-            return f"adds {added:.1%} of full scale"
+            dark, frame = self._frame(0), self._frame(led)
+            _refuse(check_one_led(led - 1, frame, dark))
+            return f"adds {np.quantile(frame.less(dark).blocks, 0.99):.1%} of full scale"
 
         return check
 
     def pictures(self) -> str:
-        check_pictures(self._lit_frames(), self._frame(0))
+        _refuse(check_burst(self._lit_frames(), self._frame(0)))
         return "each LED gives a picture of its own"
 
     def exposure(self) -> str:
         assert self._exposure
-        if warnings := warnings_about(self._camera, self._exposure, self._lit_frames(), self._frame(0)):
-            raise DeviceError(" ".join(warnings), "This is judged on what is in view now.")
-        peak = metering.measure(self._lit_frames(), self._frame(0)).peak
+        if notices := exposure_notices(self._camera, self._exposure, self._lit_frames(), self._frame(0)):
+            raise DeviceError(" ".join(notices), "This is judged on what is in view now.")
+        peak = measure_brightness(self._lit_frames(), self._frame(0)).peak
         return f"the subject reaches {peak:.0%} of full scale"
 
     def calibration(self) -> str:
@@ -132,3 +142,8 @@ class DeviceChecks:
             self._grid = photograph.pixels.shape[1::-1]
             self._frames[led] = glance(photograph)
         return self._frames[led]
+
+
+def _refuse(notice: Notice | None) -> None:
+    if notice:
+        raise DeviceError(notice.cause, notice.remedy)

@@ -4,9 +4,8 @@ from collections import Counter
 from pathlib import Path
 
 from reconstruction.errors import InputError, OutputError
-from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER
+from reconstruction.files.manifest import MANIFEST_FILE, RAW_FOLDER, RESULT_FOLDER
 from reconstruction.files.reading import find_file, folded, visible_files
-from rig.capture.folder import RESULT_FOLDER
 
 
 def destinations(inputs: list[Path], out: Path | None) -> dict[Path, Path | None]:

@@ -2,22 +2,26 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from reconstruction import __version__
 from reconstruction.diagnosis import Diagnosis, check_stack, diagnose
 from reconstruction.exporting import export
 from reconstruction.files import atomic, result
 from reconstruction.files.destination import check_writable, staging
+from reconstruction.files.fields import NoticeEntry
 from reconstruction.loading.sources import Source, open_source
 from reconstruction.loading.stacks import load_source
 from reconstruction.model import Solution, Stack
-from reconstruction.progress import Progress, silent
+from reconstruction.model.notices import as_notices
+from reconstruction.progress import Progress
 from reconstruction.report import scan_page
 from reconstruction.solvers import registry, solve
+from rig.job import Job
 from rig.pipeline.destinations import check_outside_capture
 from rig.pipeline.request import Request
 
@@ -28,22 +32,21 @@ def reconstruct(
     folder: Path,
     out: Path,
     request: Request,
-    progress: Progress = silent,
-    warn: Callable[[str], None] | None = None,
+    job: Job,
 ) -> result.Report:
     """Write result.npz, mesh.ply, report.json and report.html into `out`: all of them or none.
 
-    `warn` hears of faults in the photographs before the solve, which may be long or may fail because of them.
+    The job hears of faults in the photographs before the solve, which may be long or fail because of them.
     """
-    start = time.perf_counter()
+    start, progress = time.perf_counter(), job.progress
     source = open_source(folder, request.calibration)
     check_outside_capture(out)
     check_writable(out, needed_bytes=_SURFACE_BYTES_PER_PIXEL * source.camera.width * source.camera.height)
     stack = _load_with_solver(source, request, progress)
     load_seconds = time.perf_counter() - start
-    if warn:
-        for warning in (*stack.warnings, *check_stack(stack)):
-            warn(warning)
+    early = as_notices([*stack.warnings, *check_stack(stack)])
+    for notice in early:
+        job.notify(notice)
 
     solution = solve(
         stack,
@@ -65,6 +68,10 @@ def reconstruct(
         report = _report(stack, solution, diagnosis, settings, load_seconds)
         result.write_report(scratch / result.REPORT_FILE, report)
         saving.result()
+        job.stop_if_cancelled()
+    for notice in diagnosis.notices:
+        if notice not in early:
+            job.notify(notice)
     return report
 
 
@@ -109,10 +116,13 @@ def _report(
     stack: Stack, solution: Solution, diagnosis: Diagnosis, settings: dict[str, str], load_seconds: float
 ) -> result.Report:
     return result.Report(
+        version=__version__,
         solver=solution.solver,
         converged=bool(solution.converged),
         warnings=list(diagnosis.warnings),
         seconds=result.Seconds(solve=round(solution.seconds, 3), load=round(load_seconds, 3)),
+        notices=[NoticeEntry.of(notice) for notice in diagnosis.notices],
+        severity=diagnosis.severity,
         good=diagnosis.good,
         verdict=diagnosis.verdict,
         pixels=int(np.count_nonzero(solution.surface.mask)),

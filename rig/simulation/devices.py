@@ -1,7 +1,5 @@
-"""The simulated rig: the real controller and drivers, connected to twins on a virtual clock."""
+"""Twins on a virtual clock, for the real controller and drivers to connect to."""
 
-from rig.capture.controller import Rig
-from rig.config import RigConfig
 from rig.devices.connections import Connections
 from rig.simulation.arduino import OUTPUTS, ArduinoTwin
 from rig.simulation.cable import SimulatedPort
@@ -25,20 +23,3 @@ def simulated_connections(world: World) -> Connections:
     return Connections(
         SimulatedPort(world.timeline, world.cable, world.faults), SimulatedLink(world), world.timeline
     )
-
-
-class SimulatedRig(Rig):
-    """Has as many LEDs as its studio. Assign to `studio` to change what is in view."""
-
-    def __init__(self, config: RigConfig, studio: Studio) -> None:
-        self.world = simulated_world(studio)
-        config = config.with_led_count(len(studio.calibration.leds))
-        super().__init__(config, simulated_connections(self.world), studio.calibration.exposure)
-
-    @property
-    def studio(self) -> Studio:
-        return self.world.body.studio
-
-    @studio.setter
-    def studio(self, studio: Studio) -> None:
-        self.world.body.studio = studio

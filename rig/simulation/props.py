@@ -1,7 +1,6 @@
 """The calibration targets as subjects of the simulated studio, and a simulated hand that places them."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,9 @@ from reconstruction.model import Bools, Floats
 from reconstruction.model.targets import Board, Targets
 from rig.calibrate.guide import Answer
 from rig.calibrate.plan import DEPTH_STEP, TILT, Placement
-from rig.simulation.scene import Hits, Subject
+from rig.simulation.scene import Hits
 from rig.simulation.scene.lights import SUBJECT_DISTANCE
+from rig.simulation.world import World
 
 PAPER, INK = 0.8, 0.05
 MARGIN = 15.0  # mm of white around the squares
@@ -101,15 +101,15 @@ def placed(placement: Placement, targets: Targets, random: np.random.Generator) 
 class SimulatedOperator:
     """Follows the instructions, and gives up on a pose after a few attempts."""
 
-    def __init__(self, targets: Targets, show: Callable[[Subject], None], *, seed: int = 0) -> None:
-        self._targets, self._show, self._seed = targets, show, seed
+    def __init__(self, world: World, *, seed: int = 0) -> None:
+        self._body, self._seed = world.body, seed
         self._attempts: Counter[str] = Counter()
 
-    def place(self, placement: Placement) -> Answer:
+    def place(self, placement: Placement, targets: Targets) -> Answer:
         self._attempts[placement.name] += 1
         attempt = self._attempts[placement.name]
         if attempt > ATTEMPTS:
             return "skip"
         random = np.random.default_rng([self._seed, attempt, *placement.name.encode()])
-        self._show(placed(placement, self._targets, random))
+        self._body.studio = self._body.studio.showing(placed(placement, targets, random))
         return "shoot"

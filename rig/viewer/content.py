@@ -6,7 +6,7 @@ from reconstruction.errors import InputError
 from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.manifest import MANIFEST_FILE
 from reconstruction.files.result import REPORT_FILE, read_surface
-from rig.results import find_result
+from reconstruction.files.result_paths import find_result
 from rig.viewer.rig_scene import RigScene
 from rig.viewer.scene import Scene
 from rig.viewer.surface_scene import SurfaceScene

@@ -5,12 +5,11 @@ import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files.atomic import replacing
-from rig.cli import terminal
 from rig.viewer import protocol
 
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
@@ -27,10 +26,17 @@ class ViewerError(ScannerError):
     """The window could not be shown. Nothing is wrong with the files."""
 
 
-def show(path: Path | str, *, screenshot: Path | str | None = None, mode: str | None = None) -> None:
+def show(
+    path: Path | str,
+    *,
+    screenshot: Path | str | None = None,
+    mode: str | None = None,
+    say: Callable[[str], None] = lambda keys: None,
+) -> None:
     """Show a capture, a result or a calibration until the window is closed, starting in `mode`.
 
     With `screenshot`, save a picture instead; that needs no display if Open3D can draw through EGL.
+    `say` hears of the keys once the window is open.
     """
     from rig.viewer.content import find_viewable, load_scene
 
@@ -45,7 +51,7 @@ def show(path: Path | str, *, screenshot: Path | str | None = None, mode: str | 
     if screenshot is None:
         keys = ", ".join(f"{number} {name}" for number, name in enumerate(modes, start=1))
         help = f"Keys: {keys}, R reset the view, Q close. Drag to turn, Ctrl-drag to move, scroll to zoom."
-        _run_window(file, [mode], help)
+        _run_window(file, [mode], lambda: say(help))
         return
     screenshot = Path(screenshot)
     if screenshot.suffix.lower() not in _PICTURE_SUFFIXES:
@@ -67,7 +73,7 @@ def window_environment(environment: Mapping[str, str]) -> dict[str, str]:
     return changed
 
 
-def _run_window(file: Path, arguments: list[str], help: str = "") -> None:
+def _run_window(file: Path, arguments: list[str], opened: Callable[[], None] = lambda: None) -> None:
     log = []
     with subprocess.Popen(
         [sys.executable, "-P", "-m", "rig.viewer", str(file), *arguments],
@@ -80,7 +86,7 @@ def _run_window(file: Path, arguments: list[str], help: str = "") -> None:
         try:
             for line in child.stdout or ():
                 if line.strip() == protocol.OPENED:
-                    terminal.say(help)
+                    opened()
                 elif line.strip():
                     log.append(re.sub(r"\x1b\[[\d;]*m", "", line).strip())
             child.wait()

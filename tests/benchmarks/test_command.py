@@ -7,6 +7,8 @@ from benchmarks.__main__ import main
 from benchmarks.measuring import run_rig
 from reconstruction.errors import ScannerError
 
+pytestmark = pytest.mark.slow
+
 
 def table(text):
     header, _, *rows = (line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("|"))
@@ -21,7 +23,6 @@ def data_sets(tmp_path_factory):
     return folder
 
 
-@pytest.mark.slow
 def test_built_in_scenes_and_a_folder_of_data_sets(data_sets, capsys):
     arguments = [
         str(data_sets),

@@ -12,6 +12,8 @@ from reconstruction.files.shoot import write_shoot
 from reconstruction.model.targets import Targets
 from tests.calibration.shoots import errors, run, store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def photographs(tmp_path_factory, small_shoot):

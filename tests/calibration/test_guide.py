@@ -9,9 +9,10 @@ import pytest
 from reconstruction.errors import InputError
 from reconstruction.files.shoot import read_shoot, write_shoot
 from reconstruction.model.targets import Board, Targets
-from rig.calibrate.bench import KeyboardOperator
 from rig.calibrate.guide import Stopped, guide, shoot_folder
 from rig.calibrate.plan import plan_shoot
+from rig.cli.keyboard import KeyboardOperator
+from rig.job import Job
 from tests.calibration.shoots import retouched, shifted, store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
@@ -23,7 +24,7 @@ class Script:
     def __init__(self, folder, *steps):
         self.folder, self.steps, self.asked, self.heard = folder, list(steps), [], []
 
-    def place(self, placement):
+    def place(self, placement, targets):
         self.asked.append(placement.name)
         return self.steps.pop(0) if isinstance(self.steps[0], str) else "shoot"
 
@@ -32,7 +33,9 @@ class Script:
 
     def run(self, boards, balls):
         plan = plan_shoot(boards, balls)
-        return guide(self.folder, Targets(), plan, operator=self, shoot=self.shoot, say=self.heard.append)
+        return guide(
+            self.folder, Targets(), plan, operator=self, shoot=self.shoot, job=Job(notify=self.heard.append)
+        )
 
 
 def test_an_unusable_pose_is_explained_kept_aside_and_asked_for_again(tmp_path, small_shoot):
@@ -74,7 +77,7 @@ def test_only_an_unfinished_shoot_of_the_same_rig_is_resumed(tmp_path):
 
 def test_the_keyboard_shoots_skips_and_stops(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("\nwhat\n S\nq\n"))
-    answers = [KeyboardOperator().place(placement) for placement in plan_shoot(4, 0)]
+    answers = [KeyboardOperator().place(placement, Targets()) for placement in plan_shoot(4, 0)]
     assert answers == ["shoot", "skip", "stop", "stop"]
 
 

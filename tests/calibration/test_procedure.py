@@ -12,16 +12,18 @@ from rig.simulation.props import PAPER, Ball
 from rig.simulation.scene import rig_leds
 from tests.calibration.shoots import Shoot, assert_within_bounds, errors, retouched, shifted, shoot
 
+pytestmark = pytest.mark.slow
+
 
 def assert_accurate(outcome, truth):
     """The project's bounds, although these pictures have only 432x288 pixels."""
-    assert outcome.verdict == "good", outcome.failure or outcome.findings.doubts
+    assert outcome.verdict == "good", outcome.failure or outcome.doubts
     assert_within_bounds(outcome.result.calibration, truth)
 
 
 def said(outcome, *parts):
     """Whether one message holds all the parts."""
-    messages = [*outcome.notes, *outcome.findings.doubts, str(outcome.failure)]
+    messages = [*outcome.notes, *outcome.doubts, str(outcome.failure)]
     return any(all(part in message for part in parts) for message in messages)
 
 
@@ -76,7 +78,6 @@ def test_isotropic_leds_with_another_board_and_a_mirror_ball():
     assert not outcome.result.calibration.leds.mu.any()
 
 
-@pytest.mark.slow
 def test_grey_eight_bit_pictures_with_vignetting_and_no_dark_frames(small_shoot):
     rows, columns = np.indices(small_shoot.boards[0].shape)
     vignetting = 1 - 0.25 * (np.hypot(columns - 217, rows - 143)[..., None] / 260) ** 2

@@ -17,6 +17,8 @@ from reconstruction.model.targets import Board, Targets
 from reconstruction.scoring import score
 from tests.calibration.shoots import assert_within_bounds, retouched, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def truth(data):
@@ -37,7 +39,6 @@ def test_photographs_to_millimetres(data, truth, tmp_path):
     assert result.coverage >= 0.97 and result.distance_mm <= 1.5 and result.shape_mm <= 0.3, result
 
 
-@pytest.mark.slow
 def test_a_dim_noisy_background(data, truth):
     random, survey = np.random.default_rng(0), Survey(Targets(half_angle=60))
 

@@ -1,11 +1,15 @@
 """From nothing to millimetres on the simulated rig, through RAW files and the real drivers."""
 
+import pytest
+
 from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.result import read_surface
 from reconstruction.files.shoot import read_shoot
 from reconstruction.scoring import score
 from rig.simulation.scene import Studio
 from tests.calibration.shoots import assert_within_bounds, run
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_guided_calibration_and_a_scan_with_it(tmp_path):

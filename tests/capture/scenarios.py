@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from reconstruction.errors import ScannerError
-from rig.capture.folder import MANIFEST_FILE, read_manifest
+from reconstruction.files.manifest import MANIFEST_FILE, read_manifest
 from rig.simulation.faults import Faults
 
 STEP = {"capture": {"mode": "step"}}
@@ -70,11 +70,11 @@ BOARD = {
     "false edge just before a frame": Scenario(Faults(false_edges={2: 0.11}), retried_for="closed twice"),
 }
 PICTURES = {
-    "dead LED": Scenario(Faults(dead_leds=(3,)), "LED 3 added no light", config=ONCE),
-    "LED stuck on": Scenario(Faults(stuck_leds=(2,)), "LED 2 added no light.*stuck on", config=ONCE),
+    "dead LED": Scenario(Faults(dead_leds=(3,)), "LED 3 did not light", config=ONCE),
+    "LED stuck on": Scenario(Faults(stuck_leds=(2,)), "LED 2 did not light.*stuck on", config=ONCE),
     "no LED power": Scenario(Faults(dead_leds=(1, 2, 3, 4)), "LEDs add no light", config=ONCE),
-    "two outputs on one LED": Scenario(Faults(miswired={4: 2}), "LED 2 and LED 4 show the same", config=ONCE),
-    "dark frame lit once": Scenario(Faults(stray_light={5: 1}), retried_for="dark frame is lit"),
+    "two outputs on one LED": Scenario(Faults(miswired={4: 2}), "LEDs 2 and 4 show the same", config=ONCE),
+    "dark frame lit once": Scenario(Faults(stray_light={5: 1}), retried_for="dark frame is not dark"),
 }
 
 

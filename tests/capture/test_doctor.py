@@ -5,6 +5,8 @@ import pytest
 from reconstruction.files.calibration_json import write_calibration
 from rig.devices.camera.link import NOT_CLAIMED
 from rig.doctor.checkup import examine
+from rig.instrument import Instrument
+from rig.job import Job
 from rig.simulation.faults import Faults
 from tests.capture.testbed import studio_for
 
@@ -18,7 +20,10 @@ def doctor(assemble, tmp_path, monkeypatch):
         if calibration:
             write_calibration(path, calibration)
         config = testbed.config(**sections).model_copy(update={"calibration": str(path)})
-        findings = {finding.check: finding for finding in examine(config, testbed.connections(config))}
+        findings = {
+            finding.check: finding
+            for finding in examine(Instrument(config, testbed.connections(config)), Job())
+        }
         testbed.assert_left_safe()
         return findings
 
@@ -26,7 +31,7 @@ def doctor(assemble, tmp_path, monkeypatch):
 
 
 def failures(findings):
-    return {name: f"{f.detail} {f.remedy}" for name, f in findings.items() if f.outcome == "FAILED"}
+    return {name: f.notice for name, f in findings.items() if f.notice and f.notice.severity == "fault"}
 
 
 def test_a_healthy_rig_passes_each_link_in_order(doctor):
@@ -35,8 +40,8 @@ def test_a_healthy_rig_passes_each_link_in_order(doctor):
         *("libraries", "port", "firmware", "camera", "settings", "card", "sync cable"),
         *("LED 1", "LED 2", "LED 3", "LED 4", "pictures", "exposure", "calibration", "display"),
     ]
-    assert [name for name, finding in findings.items() if finding.outcome != "ok"] in (["display"], [])
-    assert "8.0 frames a second" in findings["sync cable"].detail
+    assert [name for name, finding in findings.items() if not finding.found] in (["display"], [])
+    assert "8.0 frames a second" in findings["sync cable"].found
 
 
 @pytest.mark.parametrize(
@@ -50,7 +55,7 @@ def test_a_healthy_rig_passes_each_link_in_order(doctor):
         (Faults(no_sync=True), "sync cable", "pin D2"),
         (Faults(dead_leds=(3,)), "LED 3", "wiring"),
         (Faults(stuck_leds=(1,)), "LED 1", "stuck on"),
-        (Faults(miswired={2: 4}), "pictures", "LED 2 and LED 4"),
+        (Faults(miswired={2: 4}), "pictures", "LEDs 2 and 4"),
     ],
 )
 def test_only_the_broken_link_fails_and_has_its_remedy(doctor, faults, check, words):

@@ -2,18 +2,16 @@ import re
 
 import pytest
 
+from reconstruction.files.manifest import read_manifest
 from reconstruction.files.photographs import read_photograph
 from reconstruction.model import Exposure
-from rig.capture.folder import read_manifest
-from rig.capture.session import open_rig
 from rig.capture.shooting import hold_seconds
-from rig.config import RigConfig
 from rig.simulation.scene import Studio
-from tests.capture.testbed import TINY_SENSOR, studio_for
+from tests.capture.testbed import TINY_SENSOR, simulated_rig, studio_for
 
 
 def warnings_at(folder, studio, **camera):
-    with open_rig(RigConfig(camera=camera), studio=studio) as rig:
+    with simulated_rig(studio, **camera) as rig:
         rig.shoot(folder)
     return read_manifest(folder).warnings
 
@@ -22,7 +20,9 @@ def test_a_good_exposure_draws_no_warning(tmp_path):
     assert warnings_at(tmp_path, studio_for(4)) == []
 
 
-@pytest.mark.parametrize(("shutter", "kind"), [("1/15", "Overexposed"), ("1/1000", "Underexposed")])
+@pytest.mark.parametrize(
+    ("shutter", "kind"), [("1/15", "The frames are overexposed"), ("1/1000", "The frames are dim")]
+)
 def test_following_the_warning_cures_it(tmp_path, shutter, kind):
     (warning,) = warnings_at(tmp_path / "bad", studio_for(4), shutter=shutter)
     assert warning.startswith(kind)
@@ -32,14 +32,14 @@ def test_following_the_warning_cures_it(tmp_path, shutter, kind):
 
 def test_strong_room_light_is_named(tmp_path):
     (warning,) = warnings_at(tmp_path, Studio(leds=4, sensor=TINY_SENSOR, ambient=0.5), shutter="1/125")
-    assert warning.startswith("Strong ambient light") and "room lights" in warning
+    assert warning.startswith("The ambient light is strong") and "room lights" in warning
 
 
 @pytest.mark.parametrize(
     "camera", [{"iso": 3200, "shutter": "1/4"}, {"shutter": "1/1000", "aperture": 16}, {"aperture": 5.6}]
 )
 def test_automatic_exposure_fills_the_range_without_clipping(tmp_path, camera):
-    with open_rig(RigConfig(camera=camera), studio=studio_for(4)) as rig:
+    with simulated_rig(studio_for(4), **camera) as rig:
         chosen = rig.expose_automatically()
         frames = rig.shoot(tmp_path)
     photographs = [read_photograph(path) for path in frames.lit]

@@ -25,7 +25,7 @@ TWINS_ONLY = {
         Faults(lost_edges=tuple(range(3, 999))), "counted 2 sync edges", config=ONCE
     ),
     "a lost edge and a false one cancel": Scenario(
-        Faults(lost_edges=(2,), false_edges={4: 0.06}), retried_for="LED 2 and LED 3 show the same light"
+        Faults(lost_edges=(2,), false_edges={4: 0.06}), retried_for="LEDs 2 and 3 show the same light"
     ),
     "release fails after the link dropped": Scenario(
         Faults(drop_at_shot=2, failing_releases=3), retried_for="connection"
@@ -59,5 +59,5 @@ def test_a_sequencing_bug_spoils_the_pictures_and_the_testbed_sees_it(assemble, 
 def test_it_is_the_settling_time_that_cures_a_late_first_led(assemble, tmp_path):
     testbed = assemble(Faults(supply_wake_seconds=0.2))
     hasty = testbed.rig(leds={"settle_ms": 0}, **ONCE)
-    with pytest.raises(Mismatch, match="LED 1 added no light"), hasty as rig:
+    with pytest.raises(Mismatch, match="LED 1 did not light"), hasty as rig:
         rig.shoot(tmp_path)

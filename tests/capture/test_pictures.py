@@ -5,7 +5,8 @@ import pytest
 
 from reconstruction.files.photographs import read_photograph
 from reconstruction.model import Exposure, Photograph
-from rig.capture.pictures import check_pictures, glance
+from reconstruction.pictures.glance import glance
+from rig.capture.controller import check_burst
 from rig.capture.shooting import Mismatch
 from rig.simulation.scene import Studio
 from tests.capture.testbed import TINY_SENSOR, studio_for
@@ -25,7 +26,8 @@ def frames(studio, order, *, exposure=None, drift=0.0):
 
 
 def check(glances):
-    check_pictures(glances[:-1], glances[-1])
+    if notice := check_burst(glances[:-1], glances[-1]):
+        raise Mismatch(notice.cause, notice.remedy)
 
 
 CONDITIONS = {
@@ -51,19 +53,19 @@ def test_a_right_stack_passes(stack):
 
 def test_a_repeated_led_is_named(stack):
     right, led_3_again, _ = stack
-    with pytest.raises(Mismatch, match="LED 3 and LED 4 show the same light"):
+    with pytest.raises(Mismatch, match="LEDs 3 and 4 show the same light"):
         check([*right[:3], led_3_again, *right[4:]])
 
 
 def test_a_dead_led_is_named(stack):
     right, _, dark_again = stack
-    with pytest.raises(Mismatch, match="LED 8 added no light"):
+    with pytest.raises(Mismatch, match="LED 8 did not light"):
         check([*right[:7], dark_again, right[8]])
 
 
 def test_a_stack_that_slipped_by_one_is_refused(stack):
     right, _, dark_again = stack
-    with pytest.raises(Mismatch, match="dark frame is lit"):
+    with pytest.raises(Mismatch, match="dark frame is not dark"):
         check([dark_again, *right[:8]])
 
 

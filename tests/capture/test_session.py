@@ -8,11 +8,15 @@ import pytest
 
 from reconstruction.errors import InputError, OutputError, ScannerError
 from reconstruction.files.calibration_json import read_calibration, write_calibration
+from reconstruction.files.manifest import read_manifest, verified_frames
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.result import read_surface
 from reconstruction.loading.stacks import load_stack
-from rig.capture import controller, session
-from rig.capture.folder import is_stored, read_manifest, verified_frames
+from rig import assembly
+from rig.capture import session
+from rig.capture.folder import is_stored
+from rig.job import Job
+from rig.simulation import scene
 from rig.simulation.faults import Faults
 from tests.capture.testbed import TINY_SENSOR, studio_for
 
@@ -20,7 +24,7 @@ from tests.capture.testbed import TINY_SENSOR, studio_for
 @pytest.fixture(autouse=True)
 def small_and_contained(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(session, "SMALL_SENSOR", TINY_SENSOR)
+    monkeypatch.setattr(scene, "SMALL_SENSOR", TINY_SENSOR)
 
 
 @pytest.fixture
@@ -29,7 +33,7 @@ def plug_in(assemble, tmp_path, monkeypatch):
 
     def plug_in(faults, settings=""):
         testbed = assemble(faults)
-        monkeypatch.setattr(session, "system_connections", testbed.connections)
+        monkeypatch.setattr(assembly, "system_connections", lambda *names: testbed.connections(None))
         (tmp_path / "rig.toml").write_text(f"[leds]\ncount = 4\n{settings}")
         write_calibration(tmp_path / "calibration.json", studio_for(4).calibration)
         return testbed
@@ -37,14 +41,17 @@ def plug_in(assemble, tmp_path, monkeypatch):
     return plug_in
 
 
+def capture(out, *, sim, leds=None, seed=0, job=None, **options):
+    return session.capture(assembly.assemble(sim=sim, leds=leds, seed=seed), out, job or Job(), **options)
+
+
 def resume(testbed, folder, **settings):
-    config = testbed.config(**settings)
-    controller.resume(folder, config, testbed.connections(config))
+    session.resume(testbed.instrument(**settings), folder, Job())
 
 
 @pytest.mark.parametrize("leds", [3, 8, 20])
 def test_a_simulated_capture_has_the_picture_of_each_led(leds):
-    folder = session.capture(None, sim=True, leds=leds)
+    folder = capture(None, sim=True, leds=leds)
     manifest = read_manifest(folder)
     frames, studio = verified_frames(folder, manifest), studio_for(leds)
     expected = np.array([studio.photograph(lit).pixels for lit in np.eye(leds + 1, leds)])
@@ -57,53 +64,47 @@ def test_a_simulated_capture_has_the_picture_of_each_led(leds):
 
 def test_the_seed_alone_decides_the_frames():
     def checksums(seed):
-        return [
-            frame.sha256 for frame in read_manifest(session.capture(None, sim=True, leds=3, seed=seed)).frames
-        ]
+        return [frame.sha256 for frame in read_manifest(capture(None, sim=True, leds=3, seed=seed)).frames]
 
     assert checksums(1) == checksums(1) != checksums(2)
 
 
 def test_a_capture_is_never_overwritten(tmp_path):
-    folder = session.capture(tmp_path / "a", sim=True, leds=3)
+    folder = capture(tmp_path / "a", sim=True, leds=3)
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}
     with pytest.raises(OutputError, match="never overwrites"):
-        session.capture(folder, sim=True, leds=3, seed=1)
+        capture(folder, sim=True, leds=3, seed=1)
     assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
-
-
-def test_the_studio_can_be_swapped_between_shots(tmp_path):
-    with session.open_rig(None, studio=studio_for(3)) as rig:
-        rig.shoot(tmp_path / "a")
-        rig.studio = studio_for(3, (96, 64))
-        assert read_photograph(rig.shoot(tmp_path / "b").dark).pixels.shape == (32, 48, 3)
 
 
 def test_without_a_calibration_only_a_plain_capture_shoots(plug_in, tmp_path):
     testbed = plug_in(Faults(), '[camera]\niso = 100\nshutter = "1/60"\naperture = 8')
     (tmp_path / "calibration.json").unlink()
     with pytest.raises(InputError, match=r"not calibrated.*rig calibrate"):
-        session.capture(tmp_path / "a", sim=False)
+        capture(tmp_path / "a", sim=False)
     assert testbed.observe().shots == [] and not (tmp_path / "a").exists()
-    (warning,) = read_manifest(session.capture(tmp_path / "a", sim=False, need_calibration=False)).warnings
-    assert "no calibration" in warning
+    heard = []
+    folder = capture(tmp_path / "a", sim=False, need_calibration=False, job=Job(notify=heard.append))
+    assert [notice.code for notice in heard] == ["uncalibrated"]
+    write_calibration(tmp_path / "later.json", studio_for(4).calibration)
+    assert load_stack(folder, calibration=tmp_path / "later.json").warnings == ()
 
 
 def test_a_mistyped_calibration_is_not_called_an_uncalibrated_rig(tmp_path):
     with pytest.raises(InputError, match=r"nope\.json does not exist\. Check the path"):
-        session.capture(None, sim=True, calibration=tmp_path / "nope.json")
+        capture(None, sim=True, calibration=tmp_path / "nope.json")
 
 
 def test_a_calibration_for_other_leds_is_refused_before_shooting(plug_in):
     testbed = plug_in(Faults())
     with pytest.raises(InputError, match="describes 4 LEDs, but the rig is set to 5"):
-        session.capture(None, sim=False, leds=5)
+        capture(None, sim=False, leds=5)
     assert testbed.observe().shots == []
 
 
 def test_exposure_left_out_of_rig_toml_is_the_calibrations(plug_in, tmp_path):
     plug_in(Faults(), "[camera]\niso = 125")
-    folder = session.capture(None, sim=False)
+    folder = capture(None, sim=False)
     exposure = read_manifest(folder).exposure
     assert (exposure.iso, exposure.shutter_seconds, exposure.f_number) == (125, 1 / 60, 8)
     assert (folder / "calibration.json").read_bytes() == (tmp_path / "calibration.json").read_bytes()
@@ -112,7 +113,7 @@ def test_exposure_left_out_of_rig_toml_is_the_calibrations(plug_in, tmp_path):
 def test_reconstruction_allows_for_another_exposure_than_the_calibrations(plug_in):
     def reflectance(camera):
         plug_in(Faults(), f"[camera]\n{camera}")
-        stack = load_stack(session.capture(None, sim=False))
+        stack = load_stack(capture(None, sim=False))
         return stack.images.mean() / stack.leds.intensities.mean()
 
     assert reflectance('iso = 200\nshutter = "1/250"') == pytest.approx(reflectance(""), rel=0.01)
@@ -121,22 +122,22 @@ def test_reconstruction_allows_for_another_exposure_than_the_calibrations(plug_i
 def test_a_failure_before_the_first_frame_leaves_the_name_free(plug_in, tmp_path):
     testbed = plug_in(Faults(card_bytes=None))
     with pytest.raises(ScannerError, match="no card"):
-        session.capture(tmp_path / "a", sim=False)
+        capture(tmp_path / "a", sim=False)
     testbed.change_faults(card_bytes=10**10)
-    assert testbed.misfiled(session.capture(tmp_path / "a", sim=False)) == []
+    assert testbed.misfiled(capture(tmp_path / "a", sim=False)) == []
 
 
 def test_refused_frames_are_kept_and_can_be_accepted_on_purpose(plug_in, tmp_path):
     testbed, folder = plug_in(Faults(dead_leds=(2,))), tmp_path / "a"
-    with pytest.raises(ScannerError, match=r"LED 2 added no light.*after 2 attempts.*refused frames are in"):
-        session.capture(folder, sim=False)
+    with pytest.raises(ScannerError, match=r"LED 2 did not light.*after 2 attempts.*refused frames are in"):
+        capture(folder, sim=False)
     assert len(list(folder.glob("rejected/1/raw/*"))) == len(list(folder.glob("raw/*"))) == 5
-    with pytest.raises(ScannerError, match="LED 2 added no light"):
+    with pytest.raises(ScannerError, match="LED 2 did not light"):
         resume(testbed, folder)
     assert read_manifest(folder).status == "incomplete"
     resume(testbed, folder, capture={"check_pictures": False})
     assert read_manifest(folder).status == "complete"
-    assert "LED 2 added no light" in read_manifest(folder).warnings[0]
+    assert "LED 2 did not light" in read_manifest(folder).warnings[0]
 
 
 def interrupt_download(folder):
@@ -145,7 +146,7 @@ def interrupt_download(folder):
             raise KeyboardInterrupt
 
     with pytest.raises(ScannerError, match=r"Interrupted.*--resume"):
-        session.capture(folder, sim=False, progress=progress)
+        capture(folder, sim=False, job=Job(progress=progress))
     assert sum(is_stored(folder, frame) for frame in read_manifest(folder).frames) == 2
 
 
@@ -164,7 +165,7 @@ def test_resuming_refuses_other_pictures_of_the_same_names(plug_in, tmp_path):
     testbed.world.body.card.format()
     with pytest.raises(ScannerError, match="not on its card"):
         resume(testbed, tmp_path / "a")
-    session.capture(tmp_path / "b", sim=False)
+    capture(tmp_path / "b", sim=False)
     with pytest.raises(ScannerError, match="another picture than the frame of LED 3"):
         resume(testbed, tmp_path / "a")
 
@@ -184,8 +185,8 @@ def test_settings_that_will_not_go_back_are_reported(plug_in):
         if step.startswith("Downloading"):
             testbed.change_faults(stuck_settings=("iso",))
 
-    (warning,) = read_manifest(session.capture(None, sim=False, progress=progress)).warnings
-    assert warning.endswith("could not be put back: iso 400.")
+    (warning,) = read_manifest(capture(None, sim=False, job=Job(progress=progress))).warnings
+    assert "could not be put back: iso 400." in warning
 
 
 def test_a_button_that_cannot_be_released_is_said_so_with_the_leds_off(assemble, tmp_path):

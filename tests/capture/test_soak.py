@@ -6,7 +6,7 @@ import shutil
 from collections import Counter
 
 from reconstruction.errors import ScannerError
-from rig.capture.folder import MANIFEST_FILE, read_manifest
+from reconstruction.files.manifest import MANIFEST_FILE, read_manifest
 from rig.simulation.faults import Faults
 
 CAPTURES = int(os.environ.get("SOAK_CAPTURES", "40"))

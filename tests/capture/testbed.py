@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from reconstruction.files.manifest import read_manifest
 from rig.capture.controller import Rig
-from rig.capture.folder import read_manifest
 from rig.config import RigConfig
+from rig.instrument import Instrument
 from rig.simulation import menus
 from rig.simulation.devices import simulated_connections, simulated_world
 from rig.simulation.scene import Studio
@@ -59,6 +60,10 @@ class Testbed:
     def config(self, **sections):
         names = self.sections.keys() | sections.keys()
         return RigConfig(**{name: self.sections.get(name, {}) | sections.get(name, {}) for name in names})
+
+    def instrument(self, **sections):
+        config = self.config(**sections)
+        return Instrument(config, self.connections(config))
 
     def rig(self, **sections):
         config = self.config(**sections)
@@ -120,3 +125,8 @@ class TwinTestbed(Testbed):
 
     def pass_time(self, seconds):
         self.world.timeline.sleep(seconds)
+
+
+def simulated_rig(studio, **camera):
+    config = RigConfig(camera=camera).with_led_count(len(studio.calibration.leds))
+    return Rig(config, simulated_connections(simulated_world(studio)), studio.calibration.exposure)

@@ -10,6 +10,7 @@ from reconstruction.diagnosis import diagnose, rig_fit
 from reconstruction.diagnosis.causes import overdetermined_samples
 from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Solution
+from reconstruction.model.notices import fault
 from reconstruction.solvers import solve
 from rig.simulation.scene import Studio
 from tests.diagnosis.faults import FAULTS, binned, dimmed, knocked, reordered, turned
@@ -44,8 +45,8 @@ def exact(studio, stack):
     return Solution(studio.truth(), "truth", True, (), stack.leds)
 
 
-def assert_named(stack, fault, pattern, leds):
-    faulty = fault(stack)
+def assert_named(stack, spoil, pattern, leds):
+    faulty = spoil(stack)
     diagnosis = diagnose(faulty, solve(faulty))
     assert re.search(f"^Shoot again because .*{pattern}", diagnosis.verdict)
     assert re.search(pattern, diagnosis.warnings[0])
@@ -65,6 +66,7 @@ def test_a_good_scan_raises_nothing(leds):
     assert 0 < max(diagnosis.residual_per_led) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FAULTS, *RARER_FAULTS])
 def test_a_fault_is_named(stack, name):
     assert_named(stack, *(FAULTS | RARER_FAULTS)[name])
@@ -110,7 +112,9 @@ def test_other_warnings_are_passed_on(stack, exact):
     assert "before it converged" in diagnosis.warnings[2]
     assert not diagnosis.good
     assert not diagnosis.shoot_again
-    blurred = replace(stack, warnings=("The subject moved by 9.5 pixels. Hold still and shoot again.",))
+    blurred = replace(
+        stack, warnings=(fault("subject-moved", "The subject moved by 9.5 pixels.", "Hold still."),)
+    )
     assert diagnose(blurred, exact).verdict == "Shoot again because the subject moved by 9.5 pixels."
 
 
@@ -144,6 +148,7 @@ def test_derivatives_agree_with_finite_differences(stack, exact):
         assert per_led[:, 2, which] == pytest.approx(slope(rig_fit.of_led(2, [which])[0])[:, 2], abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "factor"), [("bust", 8), ("bunny", 3), ("glossy", 3), ("face", 5)])
 def test_no_fault_is_found_in_good_reference_scans(data, name, factor):
     stack = binned(load_stack(data / name), factor)

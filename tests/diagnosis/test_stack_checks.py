@@ -47,11 +47,7 @@ def test_a_usable_stack_passes(stack, change):
     ("change", "cause", "remedy"),
     [
         (lambda s: dimmed(s, {3: 0, 6: 0.01}), "LEDs 3 and 6 did not light", "rig doctor"),
-        (
-            lambda s: replace(s, images=0 * s.images),
-            "LEDs 1, 2, 3, 4, 5, 6, 7 and 8 did not light",
-            "rig doctor",
-        ),
+        (lambda s: replace(s, images=0 * s.images), "The LEDs add no light", "power supply"),
         (
             lambda s: noisy(reordered(s, [1, 2, 3, 3, 5, 6, 7, 8]), 1),
             "LEDs 3 and 4 show the same light",
@@ -59,7 +55,7 @@ def test_a_usable_stack_passes(stack, change):
         ),
         (lambda s: replace(s, images=s.images - s.images[7]), "dark frame is not dark", "every LED off"),
         (lambda s: replace(s, images=s.images + 20 * s.images.mean(0)), "barely differ", "Darken the room"),
-        (lambda s: noisy(s, 0.02), "underexposed", "Open the aperture"),
+        (lambda s: noisy(s, 0.02), "underexposed", "Lengthen the exposure"),
         (lambda s: clipped(s, 3), "overexposed", "Lower the ISO"),
         (in_a_row, "too narrow a range", "spread the LEDs"),
         (lambda s: replace(s, mask=s.mask & False), "mask is empty", "white on the subject"),
@@ -69,10 +65,6 @@ def test_a_fault_gives_one_warning_with_its_remedy(stack, change, cause, remedy)
     (warning,) = check_stack(change(stack))
     assert cause in warning
     assert remedy in warning
-
-
-def test_the_captures_own_warning_is_not_repeated(stack):
-    assert check_stack(replace(clipped(stack, 3), warnings=("Overexposed: set iso = 100.",))) == ()
 
 
 def test_a_surface_level_with_the_leds_is_doubted():

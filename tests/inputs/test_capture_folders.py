@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from reconstruction.errors import InputError, OutputError
+from reconstruction.files.manifest import Manifest, read_manifest
 from reconstruction.loading.stacks import load_stack
 from rig.capture import folder as folders
 from tests.inputs import samples
@@ -16,7 +17,7 @@ def capture(tmp_path):
     folder = folders.create_folder(tmp_path / "capture")
     leds = [*range(1, 6), "dark"]
     frames = [folders.planned_frame(led, f"/DCIM/IMG_{9 - index}.DNG") for index, led in enumerate(leds)]
-    manifest = folders.Manifest(status="complete", frames=frames, warnings=["The café's lights flicker."])
+    manifest = Manifest(status="complete", frames=frames, warnings=["The café's lights flicker."])
     for frame, image in zip(frames, [*samples.FRAMES, 0 * samples.FRAMES[0]], strict=True):
         content = samples.write_dng(tmp_path / "card.dng", image + 0.01).read_bytes()
         folders.store_frame(folder, manifest, frame, content)
@@ -87,7 +88,7 @@ def test_nothing_is_overwritten(capture):
     for taken in (capture, capture / "raw", capture / "capture.json"):
         with pytest.raises(OutputError, match="never overwrites"):
             folders.create_folder(taken)
-    manifest = folders.read_manifest(capture)
+    manifest = read_manifest(capture)
     with pytest.raises(OutputError, match="is not overwritten"):
         folders.store_frame(capture, manifest, manifest.frames[0], b"another picture")
     assert {path: path.read_bytes() for path in capture.rglob("*") if path.is_file()} == before

@@ -9,7 +9,7 @@ import pytest
 from reconstruction.model import Leds, Stack, pyramid, viewing_rays
 from reconstruction.solvers.joint import integration, shading
 from reconstruction.solvers.joint.bounce import gather_bounce
-from reconstruction.solvers.joint.lamps import Lamps
+from reconstruction.solvers.joint.lamps import LightTable
 from reconstruction.solvers.joint.level import Estimate, Level, coarser, finest_level
 from reconstruction.solvers.joint.model import ROUGHNESS, Model
 from reconstruction.solvers.joint.pixels import fit_pixels, observe
@@ -52,7 +52,7 @@ class Patch:
     def __init__(self):
         rng = np.random.default_rng(0)
         mask = np.pad(rng.random((7, 75)) > 0.15, 1)
-        lamps = Lamps.of(LEDS, 0.3)
+        lamps = LightTable.of(LEDS, 0.3)
         self.model = Model(lamps, np.array([0.3, 0.2, 0.1, 0.1]), room=0.03, noise=0.02)
         self.rays = viewing_rays(K, mask.shape)[mask]
         self.unknowns = rng.normal(size=(4, mask.sum())) * [[0.2], [0.2], [0.2], [0.002]]

@@ -13,6 +13,8 @@ from reconstruction.model.algebra import angle_between
 from reconstruction.scoring import score
 from reconstruction.solvers import solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "distance", "shape", "mean_shape", "normals"),

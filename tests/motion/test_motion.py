@@ -13,6 +13,8 @@ from reconstruction.scoring import score
 from reconstruction.solvers import solve
 from rig.simulation.scene import Studio, face_mask, rig_leds
 
+pytestmark = pytest.mark.slow
+
 STEADY = np.linspace(0, 3, 8)[:, None] * (0.8, -0.6)
 RANDOM = np.array(
     [(0, 0), (1.7, 2.4), (-0.9, 0.3), (0.4, -2.2), (-2.6, -1.1), (1.2, 0.5), (0, 1.5), (2.3, -1)]

@@ -8,7 +8,7 @@ import pytest
 from reconstruction.errors import SolveError
 from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Leds, Stack
-from reconstruction.model.pyramid import halve
+from reconstruction.model.pyramid import halve_stack
 from reconstruction.scoring import score
 from reconstruction.solvers import solve
 from reconstruction.solvers.options import ESTIMATORS, Options
@@ -20,7 +20,7 @@ SOLVERS = "arls", "alternating", "ratio-admm", "ratio-fixed-point", "directional
 
 @pytest.fixture(scope="module")
 def tiny(scene):
-    return halve(halve(scene[0]))
+    return halve_stack(halve_stack(scene[0]))
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -157,5 +157,5 @@ def test_the_same_input_gives_the_same_output(tiny, solver):
 
 @pytest.mark.slow
 def test_arls_on_a_real_face(data):
-    stack = halve(halve(load_stack(data / "face")))
+    stack = halve_stack(halve_stack(load_stack(data / "face")))
     assert 620 < solve(stack, solver="arls").distance < 780

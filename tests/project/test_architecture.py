@@ -1,53 +1,65 @@
-"""Who may import whom."""
+"""The rules of docs/architecture.md that import-linter and ruff cannot state."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import defaultdict
+from functools import cache
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).parents[2]
 
 
-def importers(folder, package):
-    """Files under `folder` that import `package` or a part of it, anywhere in their code."""
-    files = sorted((ROOT / folder).rglob("*.py"))
-    assert files
-    found = set()
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                if any(f"{prefix}{alias.name}.".startswith(f"{package}.") for alias in node.names):
-                    found.add(file.relative_to(ROOT).as_posix())
-    return found
+@cache
+def nodes():
+    """Every node of the product's code, with its file."""
+    files = [file for folder in ("rig", "reconstruction") for file in sorted((ROOT / folder).rglob("*.py"))]
+    return [
+        (file.relative_to(ROOT).as_posix(), node)
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+    ]
 
 
-def test_rig_imports_reconstruction_and_never_the_reverse():
-    assert importers("rig", "reconstruction")
-    assert not importers("reconstruction", "rig")
+def calls(*names):
+    return [
+        (file, node)
+        for file, node in nodes()
+        if isinstance(node, ast.Call) and f".{ast.unparse(node.func)}".endswith(tuple(f".{n}" for n in names))
+    ]
 
 
-@pytest.mark.parametrize(
-    ("folder", "package"),
-    [
-        ("reconstruction/solvers", "reconstruction.scoring"),
-        ("reconstruction/solvers", "reconstruction.files"),
-        ("reconstruction/correction", "reconstruction.files"),
-        ("rig/simulation/scene", "reconstruction.solvers"),
-        ("rig/devices", "rig.simulation"),
-        ("reconstruction", "open3d"),
-        ("reconstruction", "gphoto2"),
-    ],
-)
-def test_keeps_apart(folder, package):
-    assert not importers(folder, package)
+def test_only_the_command_line_asks():
+    assert {file for file, _ in calls("input")} == {"rig/cli/keyboard.py"}
 
 
-def test_only_the_viewer_imports_open3d():
-    users = importers("rig", "open3d")
-    assert users and all(name.startswith("rig/viewer/") for name in users)
+def test_only_the_assembly_chooses_real_devices():
+    assert {file for file, _ in calls("system_connections")} == {"rig/assembly.py"}
+
+
+def test_the_simulator_has_its_own_light_model():
+    users = {file for file, _ in calls("light_at", "light_vectors", "beam", "beam_slope")}
+    assert users and not [file for file in users if file.startswith("rig/simulation")]
+
+
+def test_a_class_name_means_one_thing():
+    homes = defaultdict(set)
+    for file, node in nodes():
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+            homes[node.name].add(file)
+    assert len(homes) > 100 and not {name: files for name, files in homes.items() if len(files) > 1}
+
+
+def test_the_manual_lists_exactly_the_notices_that_there_are():
+    codes = {
+        argument.value
+        for _, node in calls("caution", "fault", "kind", "Notice.of")
+        for argument in node.args[:2]
+        if isinstance(argument, ast.Constant) and re.fullmatch(r"[a-z-]+", str(argument.value))
+    }
+    page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+    assert codes == set(re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE))
 
 
 def test_help_imports_nothing_heavy():
@@ -55,3 +67,10 @@ def test_help_imports_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "numba", "cv2", "pydantic", "open3d", "gphoto2", "matplotlib"}
+
+
+def test_the_command_states_the_packages_version():
+    from reconstruction import __version__
+
+    said = subprocess.check_output([sys.executable, "-m", "rig", "--version"], text=True, cwd=ROOT)
+    assert said == f"led-photometric-stereo {__version__}\n"

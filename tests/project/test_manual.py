@@ -55,3 +55,11 @@ def test_every_flag_is_in_the_manual():
     flags = {flag for command in commands.values() for option in command.params for flag in option.opts}
     assert not [name for name in commands if f"rig {name}" not in manual]
     assert not [flag for flag in flags if flag.startswith("--") and flag not in manual]
+
+
+@pytest.mark.slow
+def test_front_end_example(tmp_path):
+    example = re.search(
+        r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL
+    )[1]
+    assert subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True) == "good\n"

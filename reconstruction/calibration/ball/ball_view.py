@@ -18,6 +18,7 @@ from reconstruction.calibration.ball.search import brightest_spots, search_ball
 from reconstruction.calibration.burst import Burst, PoseError, Preview, inside, mean_frame, preview, sample
 from reconstruction.calibration.fitting import single_threaded
 from reconstruction.model import Bools, Camera, Floats, Ints
+from reconstruction.model.notices import Notice, caution
 from reconstruction.wording import name_leds
 
 LEAST_OUTLINE = 0.4  # the part of the silhouette that must be seen
@@ -34,7 +35,7 @@ class BallView:
     outline: Outline
     highlights: Floats  # (m, 2) pixels; NaN where there is none, or more than one
     preview: Preview
-    notes: tuple[str, ...]  # sentences about parts of the pose that are of no use
+    notes: tuple[Notice, ...]  # about parts of the pose that are of no use
 
     @property
     def found(self) -> Bools:
@@ -64,11 +65,11 @@ def measure_ball(burst: Burst, camera: Camera) -> BallView:
         )
 
     highlights = np.array([found[0] if len(found) == 1 else (np.nan, np.nan) for found in candidates])
-    faults = _highlight_faults(burst.name, counts)
+    notes = _highlight_notes(burst.name, counts)
     if np.mean(counts == 1) < 0.5:
-        raise PoseError(" ".join(fault.cause for fault in faults), " ".join(fault.remedy for fault in faults))
+        raise PoseError(" ".join(note.cause for note in notes), " ".join(note.remedy for note in notes))
     picture = preview(blend, outline.cone.outline(camera), width=300)
-    return BallView(burst.name, camera, outline, highlights, picture, tuple(str(fault) for fault in faults))
+    return BallView(burst.name, camera, outline, highlights, picture, tuple(notes))
 
 
 def _find_outline(
@@ -136,22 +137,20 @@ def _glints_elsewhere(frames: list[Floats], spots: Floats, on_ball: Bools) -> Bo
     return ~on_ball & (heights > 0.7 * np.median(heights[on_ball]))
 
 
-def _highlight_faults(name: str, counts: Ints) -> list[PoseError]:
-    faults = []
-    if (counts == 0).any():
-        faults.append(
-            PoseError(
-                f"In {name} the ball shows no highlight of {name_leds(np.flatnonzero(counts == 0))}.",
-                "Check that the LED lights, that nothing stands between it and the ball, and that the ball "
-                "is glossy and not overexposed.",
+def _highlight_notes(name: str, counts: Ints) -> list[Notice]:
+    notes = []
+    if none := np.flatnonzero(counts == 0).tolist():
+        remedy = (
+            "Check that the LED lights, that nothing stands between it and the ball, and that the ball is "
+            "glossy and not overexposed."
+        )
+        notes.append(
+            caution(
+                "no-highlight", f"In {name} the ball shows no highlight of {name_leds(none)}.", remedy, none
             )
         )
-    if (counts > 1).any():
-        faults.append(
-            PoseError(
-                f"In {name} the ball shows more than one highlight of "
-                f"{name_leds(np.flatnonzero(counts > 1))}.",
-                "Cover shiny things near the ball, and check that only one LED is on at a time.",
-            )
-        )
-    return faults
+    if several := np.flatnonzero(counts > 1).tolist():
+        cause = f"In {name} the ball shows more than one highlight of {name_leds(several)}."
+        remedy = "Cover shiny things near the ball, and check that only one LED is on at a time."
+        notes.append(caution("extra-highlight", cause, remedy, several))
+    return notes

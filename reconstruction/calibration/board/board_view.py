@@ -8,10 +8,11 @@ from reconstruction.calibration.board.corners import count_corners, find_corners
 from reconstruction.calibration.board.squares import Squares, WhitePatches
 from reconstruction.calibration.burst import Burst, PoseError, Preview, mean_frame, preview, resize
 from reconstruction.model import Bools, Exposure, Floats
+from reconstruction.model.notices import Notice, caution
 from reconstruction.model.targets import Board
+from reconstruction.pictures.lighting import unlit
 from reconstruction.wording import name_leds
 
-UNLIT = 0.02  # of a typical frame's contrast
 LARGEST_MOVE = 0.015  # squares
 SMALLEST_NOTICED_MOVE = 0.35  # pixels; less may be noise
 
@@ -25,7 +26,7 @@ class BoardView:
     lit: Bools  # (m,) whether the LED's light reached the board
     exposure: Exposure | None
     preview: Preview
-    notes: tuple[str, ...]  # sentences about parts of the pose that are of no use
+    notes: tuple[Notice, ...]  # about parts of the pose that are of no use
 
 
 def measure_board(burst: Burst, board: Board) -> BoardView:
@@ -88,7 +89,7 @@ def _lit(burst: Burst, frames: list[Floats], corners: Floats, patches: WhitePatc
     # Shrinking averages the noise away and keeps the squares.
     scale = min(1.0, 6 * max(corners.shape[:2]) / max(right - left, bottom - top))
     patterns = np.array([resize(frame[place] - dark, scale).std() for frame in frames])
-    return (patterns > UNLIT * np.percentile(patterns, 75)) | patches.clipped.any(axis=1)
+    return ~unlit(patterns) | patches.clipped.any(axis=1)
 
 
 def _check_still(name: str, frames: list[Floats], corners: Floats, contrasts: Floats, judged: Bools) -> None:
@@ -117,16 +118,14 @@ def _check_still(name: str, frames: list[Floats], corners: Floats, contrasts: Fl
         )
 
 
-def _notes(name: str, lit: Bools, patches: WhitePatches) -> tuple[str, ...]:
+def _notes(name: str, lit: Bools, patches: WhitePatches) -> tuple[Notice, ...]:
     notes = []
-    if not lit.all():
-        notes.append(
-            f"In {name} no light from {name_leds(np.flatnonzero(~lit))} reaches the board. "
-            "Turn the board less far from that side; if it was facing the light, check the LED's wiring."
-        )
-    if (burnt := patches.clipped.mean(axis=1) > 0.5).any():
-        notes.append(
-            f"In {name} most white squares are clipped under {name_leds(np.flatnonzero(burnt))} and are "
-            "left out. Move the board away from the LEDs, or lower the exposure."
-        )
+    if dark := np.flatnonzero(~lit).tolist():
+        cause = f"In {name} no light from {name_leds(dark)} reaches the board."
+        remedy = "Turn the board less far from that side; if it was facing the light, check the LED's wiring."
+        notes.append(caution("board-unlit", cause, remedy, dark))
+    if burnt := np.flatnonzero(patches.clipped.mean(axis=1) > 0.5).tolist():
+        cause = f"In {name} most white squares are clipped under {name_leds(burnt)} and are left out."
+        remedy = "Move the board away from the LEDs, or lower the exposure."
+        notes.append(caution("board-clipped", cause, remedy, burnt))
     return tuple(notes)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.calibration.burst import PoseError
-from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.lights.pooling import pool_highlights
 from reconstruction.calibration.lights.refinement import LightFit
 from reconstruction.calibration.lights.reflections import (
@@ -16,6 +15,7 @@ from reconstruction.calibration.lights.reflections import (
 )
 from reconstruction.calibration.survey import Dropped, Survey
 from reconstruction.model import Floats
+from reconstruction.model.notices import Notice, caution, fault
 from reconstruction.wording import listed, name_leds
 
 FEWEST_POSES = 3  # for a triangulation that can check itself
@@ -46,14 +46,14 @@ class Agreement:
     holds: bool
 
 
-def study_balls(survey: Survey, findings: Findings) -> BallEvidence:
+def study_balls(survey: Survey, notices: list[Notice]) -> BallEvidence:
     """Triangulate, without the highlights and poses that contradict the rest."""
     views, camera, radius = list(survey.balls), survey.geometry().camera, survey.targets.ball_radius
     usable = np.array([view.found for view in views])
     dropped: list[Dropped] = []
     while True:
         reflections = Reflections(views, pool_highlights(views, usable), camera, radius)
-        if not _can_triangulate(reflections, findings):
+        if not _can_triangulate(reflections, notices):
             return BallEvidence(reflections, None, dropped)
         triangulation = triangulate_leds(reflections, survey.led_count)
         errors = np.zeros(usable.shape)
@@ -62,7 +62,8 @@ def study_balls(survey: Survey, findings: Findings) -> BallEvidence:
         stray = errors[pose] > max(STRAY_HIGHLIGHT * triangulation.noise, HARMLESS_ERROR)
         if not stray.any():
             break
-        error = PoseError(
+        notice = caution(
+            "stray-highlight",
             f"In {views[pose].name} the highlight of {name_leds(np.flatnonzero(stray))} is up to "
             f"{errors[pose].max():.1f} pixels from where the other poses put it, and is left out: "
             "the ball moved, or the spot is not the LED's.",
@@ -71,14 +72,14 @@ def study_balls(survey: Survey, findings: Findings) -> BallEvidence:
         )
         usable[pose] &= ~stray
         if usable[pose].mean() < 0.5:
-            dropped.append(Dropped(views.pop(pose).name, error))
+            dropped.append(Dropped(views.pop(pose).name, PoseError(notice.cause, notice.remedy)))
             usable = np.delete(usable, pose, axis=0)
         else:
-            findings.notes.append(str(error))
+            notices.append(notice)
     return BallEvidence(reflections, triangulation, dropped)
 
 
-def compare_targets(survey: Survey, ball: BallEvidence, board: LightFit, findings: Findings) -> Agreement:
+def compare_targets(survey: Survey, ball: BallEvidence, board: LightFit, notices: list[Notice]) -> Agreement:
     """Each target sets the scale on its own, so a wrong size of either shows as a disagreement."""
     positions, deviations = board.leds.positions, board.uncertainty.position
     reach = np.linalg.norm(positions, axis=1)
@@ -88,11 +89,14 @@ def compare_targets(survey: Survey, ball: BallEvidence, board: LightFit, finding
     )
     holds = abs(radius / stated - 1) <= SCALE_TOLERANCE + float(np.median(deviations / reach))
     if not holds:
-        findings.doubts.append(
-            f"Board and ball disagree in size by {abs(radius / stated - 1):.1%}. If the squares "
-            f"are {square:g} mm, "
-            f"the ball's radius is {radius:.2f} mm and not {stated:g}; if the ball is as stated, the squares "
-            f"are {square * stated / radius:.2f} mm. Measure both, and correct --square or --ball-radius."
+        notices.append(
+            fault(
+                "target-sizes",
+                f"Board and ball disagree in size by {abs(radius / stated - 1):.1%}. If the squares are "
+                f"{square:g} mm, the ball's radius is {radius:.2f} mm and not {stated:g}; if the ball is as "
+                f"stated, the squares are {square * stated / radius:.2f} mm.",
+                "Measure both, and correct --square or --ball-radius.",
+            )
         )
     if ball.triangulation is None:
         return Agreement(radius, misses, None, bool(holds))
@@ -102,16 +106,20 @@ def compare_targets(survey: Survey, ball: BallEvidence, board: LightFit, finding
         ball.triangulation.deviations * scale, deviations
     )
     if apart.any():
-        findings.doubts.append(
-            f"Board and ball disagree by up to {distances[apart].max():.0f} mm on the position of "
-            f"{name_leds(np.flatnonzero(apart))}. Use matte paper, black out what reflects light "
-            "on to it, and "
-            "shoot both targets again without touching camera or LEDs in between."
+        notices.append(
+            fault(
+                "targets-disagree",
+                f"Board and ball disagree by up to {distances[apart].max():.0f} mm on the position of "
+                f"{name_leds(np.flatnonzero(apart))}.",
+                "Use matte paper, black out what reflects light "
+                "on to it, and "
+                "shoot both targets again without touching camera or LEDs in between.",
+            )
         )
     return Agreement(radius, misses, distances, bool(holds and not apart.any()))
 
 
-def _can_triangulate(reflections: Reflections, findings: Findings) -> bool:
+def _can_triangulate(reflections: Reflections, notices: list[Notice]) -> bool:
     centres = reflections.centres()
     spread = np.linalg.norm(centres[:, None] - centres, axis=-1).max()
     if len(centres) < FEWEST_POSES:
@@ -122,8 +130,11 @@ def _can_triangulate(reflections: Reflections, findings: Findings) -> bool:
         )
     else:
         return True
-    findings.notes.append(
-        f"{problem} to locate the LEDs apart from the board; they check little but its scale. "
-        "Shoot about ten, spread over the picture and in depth."
+    notices.append(
+        caution(
+            "few-ball-poses",
+            f"{problem} to locate the LEDs apart from the board; they check little but its scale.",
+            "Shoot about ten, spread over the picture and in depth.",
+        )
     )
     return False

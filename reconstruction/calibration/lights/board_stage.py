@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from reconstruction.calibration.burst import PoseError
-from reconstruction.calibration.findings import Findings
 from reconstruction.calibration.lights.closed_form import first_guess
 from reconstruction.calibration.lights.pooling import pool_white_patches
 from reconstruction.calibration.lights.refinement import LightFit, refine
 from reconstruction.calibration.survey import Dropped, Survey, check_led_count
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats
+from reconstruction.model.notices import Notice, caution, fault
 from reconstruction.model.targets import beam_exponent, half_intensity_angle
 from reconstruction.wording import listed, name_leds
 
@@ -47,7 +47,7 @@ def usable_frames(survey: Survey) -> tuple[Bools, list[Dropped]]:
     return usable, dropped
 
 
-def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, findings: Findings) -> LightFit:
+def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, notices: list[Notice]) -> LightFit:
     """`hints` (m, 3) are the ball's positions, which only serve as a start."""
     half_angle, usable = survey.targets.half_angle, usable.copy()
     mu = None if half_angle is None else beam_exponent(half_angle)
@@ -62,11 +62,15 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, findings:
         if not stray.any() or not rounds_left or ((usable & ~stray).sum(axis=0) < FEWEST_POSES_PER_LED).any():
             break
         for pose in np.flatnonzero(stray.any(axis=1)):
-            findings.notes.append(
-                f"In {survey.boards[pose].name} the light of "
-                f"{name_leds(np.flatnonzero(stray[pose]))} is up to "
-                f"{errors[pose].max():.0%} off what the other poses show, and is left out. Keep hands and "
-                "stand from shading the board, check the order of the files, and shoot the pose again."
+            notices.append(
+                caution(
+                    "stray-frame",
+                    f"In {survey.boards[pose].name} the light of "
+                    f"{name_leds(np.flatnonzero(stray[pose]))} is up to "
+                    f"{errors[pose].max():.0%} off what the other poses show, and is left out.",
+                    "Keep hands and "
+                    "stand from shading the board, check the order of the files, and shoot the pose again.",
+                )
             )
         usable &= ~stray
     if mu is None and np.median(result.leds.mu) < ISOTROPIC:
@@ -76,7 +80,7 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, findings:
     return result
 
 
-def check_half_angle(fixed: LightFit, stated: float, findings: Findings) -> LightFit:
+def check_half_angle(fixed: LightFit, stated: float, notices: list[Notice]) -> LightFit:
     """Measure the beams after all, and prefer the measurement where it contradicts the data sheet."""
     start = fixed.leds
     if stated >= 90:
@@ -92,12 +96,18 @@ def check_half_angle(fixed: LightFit, stated: float, findings: Findings) -> Ligh
         f"{'about ' * (len(angles) > 1)}{np.median(angles):.0f}°, not the stated {stated:g}°"
     )
     if abs(np.median(angles) - stated) > HALF_ANGLE_TOLERANCE:
-        findings.doubts.append(
-            f"{measured}. Check that the photographs are linear and that the angle is half the data sheet's "
-            "viewing angle, or leave --half-angle out."
+        notices.append(
+            fault(
+                "half-angle",
+                f"{measured}.",
+                "Check that the photographs are linear and that the angle is half the data sheet's "
+                "viewing angle, or leave --half-angle out.",
+            )
         )
     else:
-        findings.notes.append(f"{measured}, so the measured beams are used.")
+        notices.append(
+            caution("half-angle", f"{measured}, so the measured beams are used.", "Leave --half-angle out.")
+        )
     return free
 
 

@@ -12,11 +12,12 @@ from reconstruction.correction.motion.patches import RANK
 from reconstruction.model import Bools, Floats, Stack
 from reconstruction.model.aim import aimed_distance
 from reconstruction.model.grids import Window, bounding_window, longer_side, widened
+from reconstruction.model.notices import fault
+from reconstruction.pictures.lighting import unlit
 from reconstruction.progress import Progress, silent
 
 STEP = "Checking for movement"
 MARGIN = 0.1  # of the subject's size: room around the mask for what moves out of it
-UNLIT = 0.02  # part of the typical frame's brightness
 
 # Beyond both of these, parallax and sliding shadows leave errors that no alignment removes.
 TOO_LARGE_PIXELS, TOO_LARGE_PART = 5.0, 0.015  # the latter of the subject's size
@@ -47,9 +48,11 @@ def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
 
     amount = f"{sizes.max():.1f} pixels between the frames of LED 1 and LED {sizes.argmax() + 1}"
     if sizes.max() > max(TOO_LARGE_PIXELS, TOO_LARGE_PART * np.sqrt(np.count_nonzero(mask))):
-        warning = (
-            f"The subject moved by {amount}, too far to correct fully: detail may be blurred and the shape "
-            "bent. Steady the subject, with a head rest for a person, and shoot again."
+        warning = fault(
+            "subject-moved",
+            f"The subject moved by {amount}, too far to correct fully. Detail may be blurred and the shape "
+            "bent.",
+            "Steady the subject, with a head rest for a person, and shoot again.",
         )
         stack = replace(stack, warnings=(*stack.warnings, warning))
     return _noting(stack, f"The subject moved by {amount}; all frames were aligned to the first.")
@@ -71,7 +74,7 @@ def _has_unlit_frame(images: Floats, mask: Bools) -> bool:
     """Noise alone has no place, and would be given any."""
     columns, rows = sample_points(mask).astype(int).T
     brightness = images[:, rows, columns].mean(axis=(1, 2))
-    return bool(brightness.min() <= UNLIT * np.median(brightness))
+    return bool(unlit(brightness).any())
 
 
 def _window(mask: Bools) -> Window:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from reconstruction import __version__
 from reconstruction.files.atomic import replacing
 from reconstruction.model.mesh import Mesh
 
@@ -11,6 +12,7 @@ _HEADER = """\
 ply
 format binary_little_endian 1.0
 comment millimetres; camera frame: x right, y down, z into the scene; sRGB colours
+comment led-photometric-stereo {version}
 element vertex {vertices}
 property float x
 property float y
@@ -35,7 +37,9 @@ def write_ply(path: Path, mesh: Mesh) -> None:
         ((corner_counts, "u1"), (mesh.faces, "<i4")),
     )
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(_HEADER.format(vertices=len(mesh.vertices), faces=len(mesh.faces)).encode())
+        file.write(
+            _HEADER.format(version=__version__, vertices=len(mesh.vertices), faces=len(mesh.faces)).encode()
+        )
         for properties in elements:
             for start in range(0, len(properties[0][0]), _BLOCK):
                 columns = [

@@ -23,19 +23,24 @@ from reconstruction.files.photographs.decoded import (
 )
 from reconstruction.files.reading import check_pixels, opened, read_bytes
 from reconstruction.model import Bools, Exposure
+from reconstruction.model.notices import caution
 
 _SIGNATURES = {
     "PNG": (b"\x89PNG\r\n\x1a\n",),
     "JPEG": (b"\xff\xd8\xff",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
 }
-_JPEG_WARNING = (
+_JPEG_WARNING = caution(
+    "jpeg",
     "The frames are JPEG files, decoded as sRGB. The camera's tone curve leaves them only roughly linear, "
-    "which bends the shape; shoot RAW."
+    "which bends the shape.",
+    "Shoot RAW.",
 )
-_SRGB_WARNING = (
+_SRGB_WARNING = caution(
+    "tagged-srgb",
     "The frames are tagged as sRGB but were read as linear, like all PNG and TIFF files. "
-    "If they are not linear the shape is bent; use the RAW files."
+    "If they are not linear the shape is bent.",
+    "Use the RAW files.",
 )
 
 # Damage is reported by our own error, which names the file.

@@ -12,7 +12,7 @@ from reconstruction.solvers.joint import distance, misfit
 from reconstruction.solvers.joint.bounce import gather_bounce
 from reconstruction.solvers.joint.integration import Integrator, move
 from reconstruction.solvers.joint.jumps import hidden_jumps, visible_edges
-from reconstruction.solvers.joint.lamps import Lamps
+from reconstruction.solvers.joint.lamps import LightTable
 from reconstruction.solvers.joint.level import INNER, Estimate, Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations, fit_pixels, observe
@@ -38,7 +38,7 @@ class Cue(Enum):
 class Descent:
     """Starts from a plane at depth 1 that faces the camera."""
 
-    def __init__(self, level: Level, lamps: Lamps, *, refine_intensities: bool) -> None:
+    def __init__(self, level: Level, lamps: LightTable, *, refine_intensities: bool) -> None:
         self.model = Model(lamps)
         self.gains = np.zeros(len(lamps)) if refine_intensities else None  # (m,) log of each LED's change
         self.cue = Cue.NONE

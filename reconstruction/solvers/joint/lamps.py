@@ -16,12 +16,12 @@ from reconstruction.model.algebra import tangents
 CELLS = 48  # each way; the table is then within 1e-4 of the peak for any cos^μ with μ of 1 or more
 FAINTEST = 1e-5  # of a beam's peak: the table ends there
 
-# Columns of `Lamps.geometry`. U, V and AXIS are unit vectors; CELLS_PER_UNIT scales u and v to the table.
+# Columns of `LightTable.geometry`. U, V and AXIS are unit vectors; CELLS_PER_UNIT scales u and v to the table.
 POSITION, U, V, AXIS, CELLS_PER_UNIT, POWER = 0, 3, 6, 9, 12, 13
 
 
 @dataclass(frozen=True, eq=False)
-class Lamps:
+class LightTable:
     leds: Leds  # with their positions in the unit of length
     geometry: Floats  # (m, 14) float32
     beams: Floats  # (m, CELLS², 6) float32 coefficients of 1, s, t, s², st, t², in cells from a cell's middle
@@ -30,22 +30,22 @@ class Lamps:
         return len(self.leds)
 
     @classmethod
-    def of(cls, leds: Leds, power: float) -> "Lamps":
+    def of(cls, leds: Leds, power: float) -> "LightTable":
         frames = np.concatenate([tangents(leds.directions), leds.directions[:, None]], axis=1)
         reach = _reach(leds, frames)
         powers = np.full(len(leds), power)
         geometry = np.column_stack([leds.positions, frames.reshape(-1, 9), CELLS / 2 / reach, powers])
         return cls(leds, np.ascontiguousarray(geometry, np.float32), _table(leds, frames, reach))
 
-    def brightened(self, factors: Floats) -> "Lamps":
+    def brightened(self, factors: Floats) -> "LightTable":
         """With each LED's power multiplied by its factor (m,)."""
         geometry = self.geometry.copy()
         geometry[:, POWER] *= factors
         return replace(self, geometry=geometry)
 
 
-def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[Lamps, float]:
-    """Lamps for lengths in units of `length` mm, and their unit of irradiance in 1/mm².
+def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[LightTable, float]:
+    """The table for lengths in units of `length` mm, and their unit of irradiance in 1/mm².
 
     That unit makes the irradiance about 1 at that depth along `rays` (n, 3), and so the albedo too.
     """
@@ -55,7 +55,7 @@ def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[Lamps, float]:
             f"According to the calibration, no LED shines on a subject {length:.0f} mm away.",
             "Check that the LED directions point at the scene, or give the distance with --distance.",
         )
-    return Lamps.of(replace(leds, positions=leds.positions / length), 1 / (unit * length**2)), unit
+    return LightTable.of(replace(leds, positions=leds.positions / length), 1 / (unit * length**2)), unit
 
 
 def _sample(leds: Leds, frames: Floats, reach: Floats, count: int) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reconstruction.model import Floats
-from reconstruction.solvers.joint.lamps import Lamps
+from reconstruction.solvers.joint.lamps import LightTable
 
 ROUGHNESS = (0.1, 0.2, 0.35, 0.6)
 """Widths of the GGX lobes whose mix is the subject's gloss, from wet skin to matte paint."""
@@ -15,7 +15,7 @@ LEFT_AFTER_CORRECTION = 0.4
 
 @dataclass(eq=False)
 class Model:
-    lamps: Lamps
+    lamps: LightTable
     gloss: Floats = field(default_factory=lambda: np.zeros(len(ROUGHNESS)))  # each lobe's peak, as an albedo
     bounce: float = 0.0  # true albedo per unit of estimated albedo: the strength of interreflection
     room: float = 0.0  # part of an LED's light that comes back from the room, from every side

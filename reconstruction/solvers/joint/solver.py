@@ -1,12 +1,13 @@
 """The schedule: many cheap iterations find distance and material, and a few dear ones add detail."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model.notices import Notice, caution
 from reconstruction.solvers.joint import appearance
 from reconstruction.solvers.joint.descent import Cue, Descent
 from reconstruction.solvers.joint.level import all_levels, finest_level
@@ -32,11 +33,16 @@ def solve_joint(stack: Stack, options: Options) -> Solution:
     levels.pop()
 
     total = sum(len(level.pixels) for level in levels)
-    step = 0.0 if levels else _polish(descent, last=True)
+
+    def report() -> None:
+        waiting = sum(len(level.pixels) for level in levels) + len(descent.level.pixels)
+        options.progress("Solving", max(1 - waiting / max(total, 1), 0))
+
+    step = 0.0 if levels else _polish(descent, report, last=True)
     while levels:
         descent.refine(levels.pop())
-        step = _polish(descent, last=not levels)
-        options.progress("Solving", 1 - sum(len(level.pixels) for level in levels) / total)
+        step = _polish(descent, report, last=not levels)
+    options.progress("Solving", 1.0)
 
     confidence = appearance.confidence(
         descent.integrator, descent.estimate, descent.blocks, descent.guide_radians
@@ -64,7 +70,7 @@ def solve_joint(stack: Stack, options: Options) -> Solution:
     )
 
 
-def _polish(descent: Descent, *, last: bool) -> float:
+def _polish(descent: Descent, report: Callable[[], None], *, last: bool) -> float:
     """Solve a level that starts near its answer. Returns the last step in log depth."""
     pixels, model = len(descent.level.pixels), descent.model
     steps, iterations = next(plan for most, *plan in SCHEDULE if pixels <= most)
@@ -76,6 +82,7 @@ def _polish(descent: Descent, *, last: bool) -> float:
     if not statistics:
         descent.measure_noise()
     for index in range(steps):
+        report()
         if pixels <= BOUNCE_PIXELS and index == 1:
             descent.gather_bounce()
         if pixels <= BOUNCE_PIXELS and index % 2:
@@ -103,25 +110,25 @@ def _fit_material_and_parts(descent: Descent, index: int, *, statistics: bool) -
         descent.find_hidden_jumps()
 
 
-def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: float) -> Iterator[str]:
+def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: float) -> Iterator[Notice]:
     blind = "These lights do not reveal the distance, so the model's size rests on"
     if cue is Cue.NONE and (options.distance or stack.distance_hint):
-        yield f"{blind} the {depth:.0f} mm given."
+        yield caution("distance-given", f"{blind} the {depth:.0f} mm given.", "Check that figure.")
     elif cue is Cue.NONE:
-        yield (
-            f"{blind} a guess of {depth:.0f} mm. "
-            "Measure from the lens to the subject and pass that as --distance."
-        )
+        remedy = "Measure from the lens to the subject and pass that as --distance."
+        yield caution("distance-guessed", f"{blind} a guess of {depth:.0f} mm.", remedy)
     elif relative > DOUBTFUL:
-        yield (
-            f"The distance, and so the model's size, is uncertain by about {100 * relative:.0f}%. "
-            "Calibrate again, or bring the LEDs nearer to the subject."
+        cause = f"The distance, and so the model's size, is uncertain by about {100 * relative:.0f}%."
+        yield caution(
+            "distance-uncertain", cause, "Calibrate again, or bring the LEDs nearer to the subject."
         )
     if cue is not Cue.FALLOFF:
         areas = np.bincount(
             cv2.connectedComponents(stack.mask.astype(np.uint8), connectivity=4)[1][stack.mask]
         )
         if (areas > 0.02 * areas.sum()).sum() > 1:
-            yield "These lights cannot tell which separate part is nearer, so all were put at one distance."
+            cause = "These lights cannot tell which separate part is nearer, so all were put at one distance."
+            yield caution("parts-unplaced", cause, "Scan the parts one by one, or use nearer LEDs.")
     if options.refine_intensities and len(stack.leds) < 4:
-        yield "Three LEDs are too few to refine their intensities, so the calibrated ones were used."
+        cause = "Three LEDs are too few to refine their intensities, so the calibrated ones were used."
+        yield caution("intensities-kept", cause, "Use four LEDs or more, or calibrate again.")

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model.notices import caution
 from reconstruction.solvers.options import Options
 from reconstruction.solvers.paper.classical import grey_levels, without_extremes
 from reconstruction.solvers.paper.image_model import Pixels, limited, normal_equations, quotient
@@ -48,9 +49,11 @@ def solve_ratio_admm(stack: Stack, options: Options) -> Solution:
     solution = _run("ratio-admm", ratios, scheme(ratios), options)
     if abs(solution.distance / ratios.distance - 1) <= LARGEST_TRUSTED_MOVE:
         return solution
-    warning = (
+    warning = caution(
+        "far-from-start",
         f"The ratio-admm solver went from {ratios.distance:.0f} mm to {solution.distance:.0f} mm, and is "
-        "only reliable near its start. Give a better --distance, or use the default solver."
+        "only reliable near its start.",
+        "Give a better --distance, or use the default solver.",
     )
     return replace(solution, warnings=(warning,))
 

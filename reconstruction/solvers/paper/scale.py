@@ -6,6 +6,7 @@ import numpy as np
 
 from reconstruction.model import Floats, Solution, Stack, viewing_rays
 from reconstruction.model.aim import aimed_distance
+from reconstruction.model.notices import caution
 from reconstruction.solvers.options import Options
 
 LEAST_PARALLAX = 0.02  # the subject's radius over its range to the nearest LED
@@ -35,8 +36,10 @@ def at_distance(z: Floats, distance: float) -> Floats:
 
 def unmeasured(solution: Solution, options: Options) -> Solution:
     """Mark a solution whose scale follows from its start, and warn if that start was only a guess."""
-    warning = (
+    warning = caution(
+        "distance-guessed",
         f"The {solution.solver} solver did not measure the distance, so size and shape may be wrong: "
-        f"{solution.distance:.0f} mm rests on a guess. Give the real distance with --distance."
+        f"{solution.distance:.0f} mm rests on a guess.",
+        "Give the real distance with --distance.",
     )
     return replace(solution, distance_measured=False, warnings=() if options.distance else (warning,))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.calibrate.plan import BALL_POSES, BOARD_POSES
+from rig.cli import terminal
 
 
 def command(
@@ -43,8 +44,10 @@ def command(
 ) -> None:
     """Calibrate camera and LEDs with a printed checkerboard and a glossy ball."""
     from reconstruction.errors import InputError
+    from rig.assembly import assemble_with_operator
     from rig.calibrate import runs
     from rig.calibrate.plan import plan_shoot
+    from rig.cli.keyboard import KeyboardOperator
     from rig.config import load_config
 
     if sim and stored:
@@ -59,7 +62,9 @@ def command(
             )
         out = Path(load_config(config).calibration)
     stated = runs.Stated(board, square, ball_radius, half_angle)
-    if stored:
-        runs.solve_stored(stored, out, stated)
-    else:
-        runs.shoot_and_solve(out, stated, plan_shoot(board_poses, ball_poses), sim=sim, config=config)
+    with terminal.following() as job:
+        if stored:
+            runs.solve_stored(stored, out, stated, job)
+        else:
+            instrument, operator = assemble_with_operator(config, KeyboardOperator(), sim=sim)
+            runs.shoot_and_solve(instrument, operator, out, stated, plan_shoot(board_poses, ball_poses), job)

@@ -23,37 +23,25 @@ def command(
     """Shoot one frame per LED and a dark one, without reconstructing."""
     import shlex
 
-    from rig.capture import controller
-    from rig.capture.folder import CALIBRATION_FILE, RESULT_FOLDER, read_manifest
-    from rig.capture.session import capture
-    from rig.config import load_config
-    from rig.devices.connections import system_connections
+    from reconstruction.files.calibration_json import CALIBRATION_FILE
+    from reconstruction.files.manifest import RESULT_FOLDER, read_manifest
+    from rig.assembly import assemble
+    from rig.capture import session
 
-    with terminal.showing_progress() as progress:
-        if resume is None:
-            folder = capture(
-                out,
-                sim=sim,
-                config=config,
-                full_size=full_size,
-                leds=leds,
-                seed=seed,
-                auto_exposure=auto_exposure,
-                need_calibration=False,
-                progress=progress,
-            )
-        elif sim or out or auto_exposure or leds or full_size or seed:
-            raise InputError(
-                "--resume only fetches frames that are on a real camera's card already.",
-                "Give no other option with it but --config.",
-            )
-        else:
-            folder, settings = resume, load_config(config)
-            controller.resume(folder, settings, system_connections(settings), progress)
+    if resume and (sim or out or auto_exposure or leds or full_size or seed):
+        raise InputError(
+            "--resume only fetches frames that are on a real camera's card already.",
+            "Give no other option with it but --config.",
+        )
+    instrument = assemble(config, sim=sim, leds=leds, full_size=full_size, seed=seed)
+    with terminal.following() as job:
+        if resume:
+            session.resume(instrument, resume, job)
+        folder = resume or session.capture(
+            instrument, out, job, auto_exposure=auto_exposure, need_calibration=False
+        )
 
     manifest = read_manifest(folder)
-    for warning in manifest.warnings:
-        terminal.warn(warning)
     terminal.say(f"Captured {len(manifest.frames) - 1} LED frames and a dark frame in {folder}")
     words = shlex.join(["rig", "reconstruct", str(folder), "--out", str(folder / RESULT_FOLDER)])
     terminal.say(f"Next: {words}{'' if (folder / CALIBRATION_FILE).exists() else ' --calibration FILE'}")

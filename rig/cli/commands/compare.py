@@ -30,9 +30,9 @@ def command(
     from reconstruction.comparison import Reference, compare
     from reconstruction.files.atomic import write_text
     from reconstruction.files.result import PAGE_FILE, read_surface
+    from reconstruction.files.result_paths import find_result
     from reconstruction.loading.references import check_size, read_reference
     from reconstruction.report.comparison import comparison_figures, comparison_page
-    from rig.results import find_result
 
     file = find_result(result)
     page = out or file.with_name("comparison.html")

@@ -6,22 +6,27 @@ def command(
     config: capture_options.Config = None,
 ) -> None:
     """Check each link of the rig. Put something light in view first: it takes test shots."""
-    from contextlib import closing
+    from reconstruction.model import Severity
+    from rig.assembly import assemble
+    from rig.doctor.checkup import CheckResult, examine
 
-    from rig.config import load_config
-    from rig.devices.connections import system_connections
-    from rig.doctor.checkup import examine
+    failures = {}
 
-    settings = load_config(config)
-    failures = []
-    with closing(examine(settings, system_connections(settings))) as findings:
-        for finding in findings:
-            terminal.say(f"{finding.outcome:8} {finding.check:12} {finding.detail}")
-            if finding.remedy:
-                terminal.say(f"{'':21} {finding.remedy}")
-            if finding.outcome == "FAILED":
-                failures.append(finding)
+    def tell(result: CheckResult) -> None:
+        notice = result.notice
+        if notice is None:
+            outcome, detail = ("skipped", f"needs: {result.needs}") if result.needs else ("ok", result.found)
+        elif notice.severity is Severity.FAULT:
+            outcome, detail, failures[result.check] = "FAILED", notice.cause, notice
+        else:
+            outcome, detail = "warning", notice.cause
+        terminal.say(f"{outcome:8} {result.check:12} {detail}")
+        if notice:
+            terminal.say(f"{'':21} {notice.remedy}")
+
+    with terminal.following() as job:
+        examine(assemble(config), job, tell)
     if failures:
-        names = ", ".join(failure.check for failure in failures)
-        raise ScannerError(f"The rig is not ready ({names}). {failures[0].detail}", failures[0].remedy)
+        first = next(iter(failures.values()))
+        raise ScannerError(f"The rig is not ready ({', '.join(failures)}). {first.cause}", first.remedy)
     terminal.say("The rig is ready. Next: rig scan")

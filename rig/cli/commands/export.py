@@ -32,7 +32,7 @@ def command(
     """Write a result as a mesh or a map for other programs."""
     from reconstruction.exporting import export
     from reconstruction.files.result import read_surface
-    from rig.results import find_result
+    from reconstruction.files.result_paths import find_result
 
     surface = read_surface(find_result(result))
     contents = export(surface, file, faces=faces, base=base, map=map, convention=convention)

@@ -38,35 +38,37 @@ def command(
     view: Annotated[bool, typer.Option("--view", help="Show each result in a window at the end.")] = False,
 ) -> None:
     """Compute a 3D model from stored photographs."""
-    from rig.cli import results
+    from rig.cli import telling
     from rig.pipeline.destinations import destinations, own_result_folder
     from rig.pipeline.request import Request
 
     request = Request(solver, calibration, mask, distance, gray, refine_intensities, estimator)
-    jobs = destinations(inputs, out)
-    if len(jobs) > 1:
-        _reconstruct_many(jobs, request, view=view)
+    outputs = destinations(inputs, out)
+    if len(outputs) > 1:
+        _reconstruct_many(outputs, request, view=view)
         return
-    [(folder, destination)] = jobs.items()
+    [(folder, destination)] = outputs.items()
     destination = destination or own_result_folder(folder)
-    results.reconstruct_and_tell(folder, destination, request)
-    results.view(destination, now=view)
+    with terminal.following() as job:
+        telling.reconstruct_and_tell(folder, destination, request, job)
+    telling.view(destination, now=view)
 
 
-def _reconstruct_many(jobs: dict[Path, Path | None], request: "Request", *, view: bool) -> None:
+def _reconstruct_many(outputs: dict[Path, Path | None], request: "Request", *, view: bool) -> None:
     """Carry on past a bad input, and end with a line for each."""
-    from rig.cli import results
+    from rig.cli import telling
     from rig.pipeline.destinations import own_result_folder
 
     lines, done, failed = [], [], []
-    for number, (folder, out) in enumerate(jobs.items(), start=1):
-        terminal.say(f"[{number}/{len(jobs)}] {folder}")
+    for number, (folder, out) in enumerate(outputs.items(), start=1):
+        terminal.say(f"[{number}/{len(outputs)}] {folder}")
         try:
             destination = out or own_result_folder(folder)
-            report = results.reconstruct_and_tell(folder, destination, request)
+            with terminal.following() as job:
+                report = telling.reconstruct_and_tell(folder, destination, request, job)
         except Exception as error:
             failure = error if isinstance(error, ScannerError) else _unexpected(folder, error)
-            terminal.explain(failure)
+            terminal.complain(failure)
             lines.append(f"  failed   {folder}: {failure.cause}")
             failed.append(str(folder))
         else:
@@ -74,13 +76,13 @@ def _reconstruct_many(jobs: dict[Path, Path | None], request: "Request", *, view
             lines.append(f"  {'good' if report.good else 'warning':8} {folder} -> {destination}{remark}")
             done.append(destination)
         terminal.say()
-    terminal.say("\n".join([f"Reconstructed {len(done)} of {len(jobs)} inputs:", *lines]))
+    terminal.say("\n".join([f"Reconstructed {len(done)} of {len(outputs)} inputs:", *lines]))
     if view:
         for destination in done:
-            results.view(destination, now=True)
+            telling.view(destination, now=True)
     if failed:
         raise ScannerError(
-            f"{len(failed)} of {len(jobs)} inputs failed: {', '.join(failed)}.",
+            f"{len(failed)} of {len(outputs)} inputs failed: {', '.join(failed)}.",
             "Mend them as described above; the results of the others are saved.",
         )
 

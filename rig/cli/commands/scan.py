@@ -27,33 +27,25 @@ def command(
     seed: capture_options.Seed = 0,
 ) -> None:
     """Shoot, compute the 3D model and show it."""
-    from rig.capture.folder import RESULT_FOLDER
+    from reconstruction.files.manifest import RESULT_FOLDER
+    from rig.assembly import assemble
     from rig.capture.session import capture
-    from rig.cli import results
+    from rig.cli import telling
     from rig.pipeline.request import Request
 
     request = Request(
         solver, distance=distance, gray=gray, refine_intensities=refine_intensities, estimator=estimator
     )
-    with terminal.showing_progress() as progress:
-        folder = capture(
-            out,
-            sim=sim,
-            config=config,
-            calibration=calibration,
-            full_size=full_size,
-            leds=leds,
-            seed=seed,
-            auto_exposure=auto_exposure,
-            progress=progress,
-        )
-    kept = f"The capture is safe; to solve it again, run: rig reconstruct {results.quoted(folder)}"
-    try:
-        results.reconstruct_and_tell(folder, folder / RESULT_FOLDER, request)
-    except ScannerError as error:
-        raise type(error)(error.cause, f"{error.remedy} {kept}") from error
-    except BaseException:
-        terminal.say(kept)
-        raise
+    instrument = assemble(config, sim=sim, leds=leds, full_size=full_size, seed=seed)
+    with terminal.following() as job:
+        folder = capture(instrument, out, job, calibration=calibration, auto_exposure=auto_exposure)
+        kept = f"The capture is safe; to solve it again, run: rig reconstruct {telling.quoted(folder)}"
+        try:
+            telling.reconstruct_and_tell(folder, folder / RESULT_FOLDER, request, job)
+        except ScannerError as error:
+            raise type(error)(error.cause, f"{error.remedy} {kept}") from error
+        except BaseException:
+            job.say(kept)
+            raise
     terminal.say(f"Capture: {folder}")
-    results.view(folder / RESULT_FOLDER, now=not no_view)
+    telling.view(folder / RESULT_FOLDER, now=not no_view)

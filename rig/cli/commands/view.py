@@ -22,23 +22,21 @@ def command(
     ] = None,
 ) -> None:
     """Show a result or a calibration in 3D. A capture with no result yet is reconstructed first."""
-    from rig.results import lacks_result
+    from reconstruction.files.result_paths import lacks_result
     from rig.viewer import show
 
     if lacks_result(path):
         _reconstruct(path)
-    show(path, screenshot=screenshot, mode=mode)
+    show(path, screenshot=screenshot, mode=mode, say=terminal.say)
     if screenshot is not None:
         terminal.say(f"Wrote {screenshot}")
 
 
 def _reconstruct(capture: Path) -> None:
-    from rig.capture.folder import RESULT_FOLDER
+    from reconstruction.files.manifest import RESULT_FOLDER
     from rig.pipeline.request import Request
     from rig.pipeline.steps import reconstruct
 
     terminal.say(f"{capture} has no result yet; making {capture / RESULT_FOLDER}")
-    with terminal.showing_progress() as progress:
-        report = reconstruct(capture, capture / RESULT_FOLDER, Request(), progress)
-    for warning in report.warnings:
-        terminal.warn(warning)
+    with terminal.following() as job:
+        reconstruct(capture, capture / RESULT_FOLDER, Request(), job)

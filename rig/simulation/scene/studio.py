@@ -55,6 +55,17 @@ class Studio:
         self._still: View | None = None
         self._truth: Surface | None = None
 
+    def showing(self, subject: Subject) -> "Studio":
+        """The same rig and room with another subject, and fresh noise."""
+        return Studio(
+            subject,
+            leds=self.calibration.leds,
+            seed=self.seed + 1,
+            sensor=self.sensor,
+            ambient=self.ambient,
+            samples=self._samples,
+        )
+
     def truth(self) -> Surface:
         """The subject at rest, on the distortion-free grid."""
         if self._truth is None:

@@ -4,10 +4,9 @@ import shlex
 from pathlib import Path
 
 from reconstruction.errors import InputError
-from reconstruction.files.manifest import MANIFEST_FILE
+from reconstruction.files.manifest import MANIFEST_FILE, RESULT_FOLDER
 from reconstruction.files.reading import find_file
 from reconstruction.files.result import MESH_FILE, PAGE_FILE, REPORT_FILE, SURFACE_FILE
-from rig.capture.folder import RESULT_FOLDER
 
 
 def find_result(path: Path) -> Path:

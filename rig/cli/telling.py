@@ -1,6 +1,5 @@
 """What `rig scan` and `rig reconstruct` say about a result, and how they show it."""
 
-import functools
 import os
 import shlex
 from pathlib import Path
@@ -8,24 +7,21 @@ from pathlib import Path
 from reconstruction.errors import ScannerError
 from reconstruction.files import result
 from rig.cli import terminal
+from rig.job import Job
 from rig.pipeline.request import Request
 from rig.pipeline.steps import reconstruct
 
 
-def reconstruct_and_tell(folder: Path, out: Path, request: Request) -> result.Report:
-    warn_once = functools.cache(terminal.warn)
-    with terminal.showing_progress() as progress:
-        report = reconstruct(folder, out, request, progress, warn_once)
-    for warning in report.warnings:
-        warn_once(warning)
-    terminal.say(report.verdict or "")
-    terminal.say(
+def reconstruct_and_tell(folder: Path, out: Path, request: Request, job: Job) -> result.Report:
+    report = reconstruct(folder, out, request, job)
+    job.say(report.verdict or "")
+    job.say(
         f"Solved {report.pixels:,} pixels with {report.solver} in {report.seconds.solve:.1f} s; "
         f"the subject is {_distance(report)}."
     )
-    terminal.say(f"Mesh:    {out / result.MESH_FILE}")
-    terminal.say(f"Maps:    {out / result.SURFACE_FILE}")
-    terminal.say(f"Report:  {out / result.PAGE_FILE} and {result.REPORT_FILE}")
+    job.say(f"Mesh:    {out / result.MESH_FILE}")
+    job.say(f"Maps:    {out / result.SURFACE_FILE}")
+    job.say(f"Report:  {out / result.PAGE_FILE} and {result.REPORT_FILE}")
     return report
 
 
@@ -45,7 +41,7 @@ def view(out: Path, *, now: bool) -> None:
     from rig.viewer import show
 
     try:
-        show(out)
+        show(out, say=terminal.say)
     except ScannerError as error:
         terminal.say(f"The result is saved in {out} but not shown. {error}")
 

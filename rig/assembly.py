@@ -1,0 +1,62 @@
+"""The one place that chooses between real and simulated devices, and that imports the simulator."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reconstruction.errors import InputError
+from rig.config import RigConfig, load_config
+from rig.devices.connections import system_connections
+from rig.instrument import Instrument
+
+if TYPE_CHECKING:
+    from rig.calibrate.guide import Operator
+    from rig.simulation.world import World
+
+
+def assemble(
+    config: Path | None = None,
+    *,
+    sim: bool = False,
+    leds: int | None = None,
+    full_size: bool = False,
+    seed: int = 0,
+) -> Instrument:
+    """`config` is a rig.toml, and `leds` overrides its count. `full_size` and `seed` are the simulator's."""
+    settings = _settings(config, sim, leds)
+    if sim:
+        return _simulated(settings, full_size, seed)[0]
+    if full_size or seed:
+        raise InputError(
+            "--full-size and --seed apply only to the simulated rig.", "Add --sim, or drop them."
+        )
+    return Instrument(settings, system_connections(settings.camera.port, settings.camera.model))
+
+
+def assemble_with_operator(
+    config: Path | None, person: "Operator", *, sim: bool
+) -> tuple[Instrument, "Operator"]:
+    """With whoever moves the calibration targets: the `person`, or a simulated hand."""
+    if not sim:
+        return assemble(config), person
+    from rig.simulation.props import SimulatedOperator
+
+    instrument, world = _simulated(_settings(config, sim, None), full_size=False, seed=0)
+    return instrument, SimulatedOperator(world)
+
+
+def _settings(config: Path | None, sim: bool, leds: int | None) -> RigConfig:
+    """A rig.toml that merely lies in the current folder describes the real rig, not the simulated one."""
+    settings = RigConfig() if sim and config is None else load_config(config)
+    return settings if leds is None else settings.with_led_count(leds)
+
+
+def _simulated(settings: RigConfig, full_size: bool, seed: int) -> tuple[Instrument, "World"]:
+    from rig.simulation import scene
+    from rig.simulation.devices import simulated_connections, simulated_world
+
+    if seed < 0:
+        raise InputError(f"The seed {seed} is negative.", "Give a whole number from 0 up.")
+    sensor = scene.FULL_SENSOR if full_size else scene.SMALL_SENSOR
+    studio = scene.Studio(leds=settings.leds.count, sensor=sensor, seed=seed)
+    world = simulated_world(studio)
+    return Instrument(settings, simulated_connections(world), studio), world

@@ -54,5 +54,17 @@ test:
 test-quick: install lint
 	$(PYTEST) -n 2 -m "not slow" tests
 
+# Built anew when a bound changes, so that nothing stays behind from other versions.
+.venv-lowest/.installed: pyproject.toml .ci/lowest_versions.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python .ci/lowest_versions.py pyproject.toml > $(@D)/constraints.txt
+	$(@D)/bin/pip install --quiet --no-compile --constraint $(@D)/constraints.txt --editable ".[test]"
+	touch $@
+
+# Numba would otherwise keep its kernels beside the source, where .venv has its own.
+.PHONY: test-lowest
+test-lowest: system-packages .venv-lowest/.installed
+	$(ONE_THREAD) NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/pytest -m "not slow" tests
+
 benchmark: install
 	$(BIN)/python -m benchmarks $(DATA)

@@ -53,6 +53,12 @@ def test_finds_its_sketch_and_its_command(installed):
     assert "reconstruct" in run("-m", "rig", "--help")
 
 
+@pytest.mark.parametrize("package", ["rig", "reconstruction"])
+def test_offers_its_types(installed, package):
+    home, _ = installed
+    assert (home / "site" / package / "py.typed").is_file()
+
+
 def test_scans_and_compiles_only_once(installed):
     home, run = installed
     quick = "--solver", "directional", "--distance", "700"  # the solver with the least to compile

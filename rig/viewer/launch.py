@@ -1,6 +1,7 @@
 """Starting the window's process, and explaining how it ended."""
 
 import os
+import platform
 import re
 import shlex
 import subprocess
@@ -13,6 +14,7 @@ from reconstruction.files.atomic import replacing
 from rig.viewer import protocol
 
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
+_DISTRIBUTION = "open3d-cpu" if (sys.platform, platform.machine()) == ("linux", "x86_64") else "open3d"
 _DEBIAN_PACKAGES = {
     "libGL": "libgl1",
     "libEGL": "libegl1",
@@ -100,7 +102,11 @@ def _run_window(file: Path, arguments: list[str], opened: Callable[[], None] = l
 def _failure(file: Path, status: int, message: str) -> ViewerError:
     if status == protocol.NO_LIBRARY:
         missing = [package for library, package in _DEBIAN_PACKAGES.items() if library in message]
-        install = f"sudo apt install {' '.join(missing)}" if missing else "pip install open3d"
+        install = (
+            f"sudo apt install {' '.join(missing)}"
+            if missing
+            else "pip install --force-reinstall " + _DISTRIBUTION
+        )
         return ViewerError(f"Open3D cannot be loaded: {message}.", f"Run `{install}`. {_later(file)}")
     if status == protocol.NO_WINDOW:
         display = os.environ.get("DISPLAY")

@@ -1,7 +1,5 @@
 """Deciding whether a stack fits its calibration, and naming the likeliest cause if it does not."""
 
-import numpy as np
-
 from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, take_samples
 from reconstruction.diagnosis.sentences import describe_change, describe_tone
 from reconstruction.diagnosis.suspects import Change, Suspect, line_up
@@ -29,9 +27,10 @@ def overdetermined_samples(stack: Stack, surface: Surface) -> Samples | None:
 
 def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Notice | None:
     """The change to the rig that explains the samples clearly better than the calibration does, if any."""
-    refined = not np.allclose(solution.leds.intensities, stack.leds.intensities, rtol=1e-5, atol=0)
     intensities = channel_intensities(stack, stack.leds.intensities, brightest_channel(stack))
-    unchanged, *suspects = line_up(samples, stack.leds, intensities, trust_intensities=not refined)
+    unchanged, *suspects = line_up(
+        samples, stack.leds, intensities, trust_intensities=not solution.intensities_refined
+    )
 
     ranked = sorted(suspects, key=_score)
     convincing = [suspect for suspect in ranked if _score(suspect) < _needed(suspect) * unchanged.fit.misfit]

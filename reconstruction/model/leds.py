@@ -5,13 +5,14 @@
 `Leds.beam` and `Leds.beam_slope` alone know the shape of a beam. Kernels read a table of it.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from reconstruction.model.algebra import dot
 from reconstruction.model.arrays import Floats, Ints
+from reconstruction.model.led_errors import LedErrors
 
 _GRAZING = 1e-3  # cosine off the axis, below which a beam's slope is taken to grow no further
 
@@ -24,13 +25,15 @@ class Leds:
     directions: Floats  # (m, 3) unit, from the LED towards the scene
     mu: Floats  # (m,) beam exponent: 0 is isotropic, 1 is Lambertian
     intensities: Floats  # (m, 3) R, G, B in image value times mm²
+    errors: LedErrors = LedErrors()
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def select(self, chosen: Ints | list[int]) -> "Leds":
         """These LEDs, in this order."""
-        return Leds(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        arrays = ("positions", "directions", "mu", "intensities")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
 
     def beam(self, directions: Floats) -> Floats:
         """(..., m) how bright each LED is in unit directions (..., m, 3), as a part of its intensity."""
@@ -45,6 +48,10 @@ class Leds:
         """(..., m, 3) the gradient of the logarithm of `beam`. Only its part across the direction counts."""
         axes, mu = self.directions.astype(directions.dtype), self.mu.astype(directions.dtype)
         return np.multiply(axes, (mu / np.maximum(dot(directions, axes), _GRAZING))[..., None], order="F")
+
+    def tint(self, directions: Floats) -> Floats:
+        """(..., m, 3) each colour's beam over `beam`, which is that of their intensity-weighted mean."""
+        return np.ones_like(directions)
 
     def light_at(self, points: Floats) -> "Light":
         """The light of every LED at points (..., 1, 3), or of each LED at a point of its own (..., m, 3)."""

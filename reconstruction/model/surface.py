@@ -37,11 +37,12 @@ class Solution:
     solver: str
     converged: bool
     energies: tuple[tuple[float, ...], ...]  # per pyramid level, coarsest first: energy at each iteration
-    leds: Leds  # as finally used: the stack's, unless intensities were refined
+    leds: Leds  # as finally used: the stack's, times each frame's gain if the solver estimates it
     seconds: float = 0.0
     distance_measured: bool = True  # False if the scale is the given distance, not a measurement
     distance_uncertainty: float | None = None  # mm, one standard deviation, if the solver estimates it
     warnings: tuple[str, ...] = ()  # notices or plain sentences
+    intensities_refined: bool = False  # freely, as `refine_intensities` asks, and not only by a few percent
 
     @property
     def distance(self) -> float:

@@ -48,7 +48,10 @@ def solve(
     cropped = cropping.crop(stack, window, gray=gray)
     solution = function(cropped, Options(distance, refine_intensities, estimator, progress))
     surface = cropping.paste(solution.surface, window, stack)
-    return replace(solution, surface=surface, solver=solver, seconds=time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return replace(
+        solution, surface=surface, solver=solver, seconds=seconds, intensities_refined=refine_intensities
+    )
 
 
 def check_request(

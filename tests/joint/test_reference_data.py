@@ -38,7 +38,7 @@ def test_accuracy(data, name, distance, shape, mean_shape, normals):
 
 def test_three_leds(data):
     stack, kept = load_stack(data / "bunny"), [3, 4, 7]
-    leds = replace(stack.leds, **{name: values[kept] for name, values in vars(stack.leds).items()})
+    leds = stack.leds.select(kept)
     surface = solve(replace(stack, images=stack.images[kept], usable=stack.usable[kept], leds=leds)).surface
     found = score(surface, read_surface(data / "bunny" / "truth.npz"))
     assert found.distance_mm < 5 and found.shape_mm < 1 and found.normals_deg < 8

@@ -102,11 +102,7 @@ def _run_window(file: Path, arguments: list[str], opened: Callable[[], None] = l
 def _failure(file: Path, status: int, message: str) -> ViewerError:
     if status == protocol.NO_LIBRARY:
         missing = [package for library, package in _DEBIAN_PACKAGES.items() if library in message]
-        install = (
-            f"sudo apt install {' '.join(missing)}"
-            if missing
-            else "pip install --force-reinstall " + _DISTRIBUTION
-        )
+        install = f"sudo apt install {' '.join(missing)}" if missing else f"pip install {_DISTRIBUTION}"
         return ViewerError(f"Open3D cannot be loaded: {message}.", f"Run `{install}`. {_later(file)}")
     if status == protocol.NO_WINDOW:
         display = os.environ.get("DISPLAY")

@@ -24,7 +24,7 @@ POSITION, U, V, AXIS, CELLS_PER_UNIT, POWER = 0, 3, 6, 9, 12, 13
 class LightTable:
     leds: Leds  # with their positions in the unit of length
     geometry: Floats  # (m, 14) float32
-    beams: Floats  # (m, CELLS², 6) float32 factors of 1, s, t, s², st, t², from a cell's middle
+    beams: Floats  # (m, CELLS², 6) float32 factors of 1, s, t, s², st, t² about its middle
 
     def __len__(self) -> int:
         return len(self.leds)

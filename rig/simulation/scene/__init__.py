@@ -4,7 +4,9 @@ Nothing here calls the light model or the solvers of `reconstruction`, so a mist
 """
 
 from rig.simulation.scene.face import face_mask
+from rig.simulation.scene.flaws import Flaws
 from rig.simulation.scene.lights import rig_leds
+from rig.simulation.scene.materials import MATERIALS, MadeOf, Material
 from rig.simulation.scene.sensor import FULL_SENSOR, SMALL_SENSOR
 from rig.simulation.scene.shells import shells
 from rig.simulation.scene.studio import Studio
@@ -12,9 +14,13 @@ from rig.simulation.scene.subject import Group, Hits, Subject
 
 __all__ = [
     "FULL_SENSOR",
+    "MATERIALS",
     "SMALL_SENSOR",
+    "Flaws",
     "Group",
     "Hits",
+    "MadeOf",
+    "Material",
     "Studio",
     "Subject",
     "face_mask",

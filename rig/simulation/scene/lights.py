@@ -1,10 +1,13 @@
-"""The simulated LEDs and how a surface reflects them."""
+"""The simulated LEDs and the light that they put on a surface."""
 
 import numpy as np
 
 from reconstruction.errors import InputError
 from reconstruction.model import Floats, Leds
+from rig.simulation.scene.flaws import IDEAL, Flaws
+from rig.simulation.scene.materials import reflectance
 from rig.simulation.scene.subject import Hits, Subject
+from rig.simulation.scene.vectors import dot, unit
 
 SUBJECT_DISTANCE = 700.0  # mm
 SHADOW_OFFSET = 0.1  # mm along the normal, so that a point does not shade itself
@@ -33,7 +36,7 @@ def rig_leds(count: int = 8, distance: float = SUBJECT_DISTANCE) -> Leds:
     scale = distance / SUBJECT_DISTANCE
     return Leds(
         positions=table[:, :3] * scale,
-        directions=_unit(table[:, 3:6]),
+        directions=unit(table[:, 3:6]),
         mu=np.ones(count),
         intensities=table[:, 6:] * _INTENSITY_UNIT * scale**2,
     )
@@ -49,40 +52,17 @@ def _ring(count: int) -> Floats:
     return np.hstack([positions, directions, _PAPER_RIG[index % len(_PAPER_RIG), 6:]])
 
 
-def reflect_led(subject: Subject, hits: Hits, points: Floats, eye: Floats, leds: Leds, led: int) -> Floats:
+def reflect_led(
+    subject: Subject, hits: Hits, points: Floats, eye: Floats, leds: Leds, led: int, flaws: Flaws = IDEAL
+) -> Floats:
     """Image values (n, 3) of surface points (n, 3) under one LED, seen from `eye` (3,) by a perfect lens."""
     to_light = leds.positions[led] - points
-    squared_range = _dot(to_light, to_light)
+    squared_range = dot(to_light, to_light)
     to_light /= np.sqrt(squared_range)[:, None]
-    incidence = _dot(to_light, hits.normals)
-    off_axis = np.maximum(-_dot(to_light, leds.directions[led]), 0)
-    irradiance = off_axis ** leds.mu[led] * np.maximum(incidence, 0) / squared_range
+    beam = flaws.beam(led, -to_light, leds.directions[led], leds.mu[led])
+    irradiance = beam * (np.maximum(dot(to_light, hits.normals), 0) / squared_range)[:, None]
 
-    facing = np.flatnonzero(irradiance)
+    facing = np.flatnonzero(irradiance[:, 0])
     lifted = points[facing] + SHADOW_OFFSET * hits.normals[facing]
     irradiance[facing[subject.shadowed(lifted, leds.positions[led])]] = 0
-
-    reflectance = hits.albedo
-    if hits.gloss.any():
-        reflectance = reflectance + _specular(hits, to_light, _unit(eye - points))[:, None]
-    return reflectance * irradiance[:, None] * leds.intensities[led]
-
-
-def _specular(hits: Hits, to_light: Floats, to_eye: Floats) -> Floats:
-    """Pi times the GGX reflectance (n,), with Smith's masking and Schlick's Fresnel term."""
-    halfway = _unit(to_light + to_eye)
-    alpha2 = hits.roughness**2
-    facets = alpha2 / (_dot(halfway, hits.normals) ** 2 * (alpha2 - 1) + 1) ** 2
-    for direction in to_light, to_eye:
-        cosine = np.maximum(_dot(direction, hits.normals), 0)
-        facets = facets / (cosine + np.sqrt(alpha2 + (1 - alpha2) * cosine**2))
-    grazing = np.minimum(25 * hits.gloss, 1)
-    return facets * (hits.gloss + (grazing - hits.gloss) * (1 - _dot(halfway, to_eye)) ** 5)
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("...i,...i", a, b)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(_dot(vectors, vectors))[..., None]
+    return reflectance(hits, to_light, unit(eye - points)) * irradiance * leds.intensities[led]

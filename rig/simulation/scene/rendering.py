@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reconstruction.model import Camera, Floats, Leds, Surface
+from rig.simulation.scene.flaws import IDEAL, Flaws
 from rig.simulation.scene.lights import reflect_led
 from rig.simulation.scene.sensor import mosaic, rays_through, vignetting
 from rig.simulation.scene.subject import Hits, Subject
@@ -19,7 +20,10 @@ Tile = tuple[slice, slice]
 class View:
     """The light that reaches each photosite from each source, with the subject moved by `shift` (3,) mm."""
 
-    def __init__(self, subject: Subject, camera: Camera, leds: Leds, shift: Floats, samples: int) -> None:
+    def __init__(
+        self, subject: Subject, camera: Camera, leds: Leds, shift: Floats, samples: int, flaws: Flaws = IDEAL
+    ) -> None:
+        self._flaws = flaws
         self._subject, self._camera, self._samples = subject, camera, samples
         # Moving the rig the other way gives the same picture, and subjects need not know how to move.
         self._eye, self._leds = -shift, replace(leds, positions=leds.positions - shift)
@@ -39,7 +43,7 @@ class View:
         for led in wanted:
             for tile, values in self._by_led[led]:
                 total[tile] += np.float32(lit[led]) * values
-        return total
+        return self._flaws.veiled(total)
 
     def render(self, leds: list[int]) -> None:
         """Trace once for all of `leds` and keep the tiles in which the subject shows."""
@@ -60,7 +64,10 @@ class View:
         rays = rays_through(self._camera, columns, rows, distorted=True)
         hits = self._subject.trace(self._eye, rays)
         found = np.isfinite(hits.depth)
-        hits, falloff = hits.select(found), vignetting(rays).astype(np.float32)[:, None]
+        hits, falloff = (
+            hits.select(found),
+            (vignetting(rays) * self._flaws.transmission(rays)).astype(np.float32)[:, None],
+        )
 
         def collect(values: Floats, elsewhere: float) -> Floats:
             colours = np.full((len(rays), 3), elsewhere, np.float32)
@@ -74,7 +81,9 @@ class View:
         if not found.any():
             return ambient, None
         points = self._eye + rays[found] * hits.depth[:, None]
-        lit = (reflect_led(self._subject, hits, points, self._eye, self._leds, led) for led in leds)
+        lit = (
+            reflect_led(self._subject, hits, points, self._eye, self._leds, led, self._flaws) for led in leds
+        )
         return ambient, np.array([collect(values, 0) for values in lit])
 
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconstruction.model import Calibration, Exposure, Floats, Leds, Photograph, Stack, Surface
+from reconstruction.model import Calibration, Camera, Exposure, Floats, Leds, Photograph, Stack, Surface
 from rig.simulation.scene.dng import encode_dng
 from rig.simulation.scene.face import face_mask
+from rig.simulation.scene.flaws import IDEAL, Flaws
 from rig.simulation.scene.lights import SUBJECT_DISTANCE, rig_leds
+from rig.simulation.scene.materials import MadeOf
 from rig.simulation.scene.rendering import View, true_surface
 from rig.simulation.scene.sensor import (
     SMALL_SENSOR,
@@ -20,7 +22,8 @@ from rig.simulation.scene.sensor import (
     rays_through,
     vignetting,
 )
-from rig.simulation.scene.subject import Subject
+from rig.simulation.scene.subject import Group, Subject
+from rig.simulation.scene.table import Table
 
 EXPOSURE = Exposure(iso=100, shutter_seconds=1 / 60, f_number=8.0)
 
@@ -34,6 +37,7 @@ class Studio:
     `leds` is a count or the LEDs themselves. `distance` (mm) scales the built-in rig and face together;
     to move only the subject, pass `face_mask(at=...)`. `ambient` is the image value of a white surface that
     faces the ceiling, at the calibration's exposure. `samples` is the number of rays per photosite each way.
+    With `flaws`, `calibration` is what the operator believes, and `leds` are the true ones.
     """
 
     def __init__(
@@ -46,24 +50,28 @@ class Studio:
         ambient: float = 0.01,
         distance: float = SUBJECT_DISTANCE,
         samples: int = 1,
+        flaws: Flaws = IDEAL,
     ) -> None:
-        lights = leds if isinstance(leds, Leds) else rig_leds(leds, distance)
-        self.calibration = Calibration(binned_camera(sensor), lights, EXPOSURE)
+        self.leds = leds if isinstance(leds, Leds) else rig_leds(leds, distance)
+        self.calibration = Calibration(binned_camera(sensor), flaws.as_calibrated(self.leds), EXPOSURE)
         self.subject = subject or face_mask((0, 0, distance), scale=distance / SUBJECT_DISTANCE)
-        self.sensor, self.seed, self.ambient = sensor, seed, ambient
+        if flaws.materials:
+            self.subject = MadeOf(self.subject, *flaws.materials, seed=flaws.seed)
+        self.sensor, self.seed, self.ambient, self.flaws = sensor, seed, ambient, flaws
         self._samples = samples
         self._still: View | None = None
         self._truth: Surface | None = None
 
     def showing(self, subject: Subject) -> "Studio":
-        """The same rig and room with another subject, and fresh noise."""
+        """The same rig and room with a calibration target or another subject, and fresh noise."""
         return Studio(
             subject,
-            leds=self.calibration.leds,
+            leds=self.leds,
             seed=self.seed + 1,
             sensor=self.sensor,
             ambient=self.ambient,
             samples=self._samples,
+            flaws=self.flaws.for_targets(),
         )
 
     def truth(self) -> Surface:
@@ -86,13 +94,16 @@ class Studio:
         levels = self._read_out(self._view(drift), lit, exposure or EXPOSURE, frame)
         return Photograph(*bin_cells(levels), name=f"simulated frame {frame}")
 
-    def stack(self, drifts: Sequence[Drift] | None = None) -> Stack:
-        """Noisy images as perfect correction would leave them, with the true mask. `drifts` is per LED."""
+    def stack(self, drifts: Sequence[Drift] | None = None, *, mask_table: bool = False) -> Stack:
+        """Noisy images as perfect correction would leave them, with the true mask. `drifts` is per LED.
+
+        `mask_table` takes the table into the mask, as an automatic mask would.
+        """
         leds = self.calibration.leds
         camera = replace(self.calibration.camera, distortion=np.zeros(5))
         rays = rays_through(camera, np.arange(camera.width), np.arange(camera.height), distorted=False)
         falloff = vignetting(rays).reshape(camera.height, camera.width, 1).astype(np.float32)
-        still = View(self.subject, camera, leds, np.zeros(3), self._samples)
+        still = self._new_view(camera)
         still.render([led for led in range(len(leds)) if drifts is None or not any(drifts[led])])
         dark, _ = bin_cells(self._read_out(still, np.zeros(len(leds)), EXPOSURE, len(leds)))
         images = np.empty((len(leds), *dark.shape), np.float32)
@@ -100,17 +111,27 @@ class Studio:
         for led, lit in enumerate(np.eye(len(leds))):
             view = still
             if drifts is not None and any(drifts[led]):
-                view = View(self.subject, camera, leds, self._shift(drifts[led]), self._samples)
+                view = self._new_view(camera, drifts[led])
             colours, clipped = bin_cells(self._read_out(view, lit, EXPOSURE, led))
             images[led], usable[led] = (colours - dark) / falloff, ~clipped
-        return Stack(images, usable, self.truth().mask, camera.K, leds)
+        mask = (true_surface(self._scene(), camera) if mask_table else self.truth()).mask
+        return Stack(images, usable, mask, camera.K, leds)
+
+    def _scene(self) -> Subject:
+        if not self.flaws.table:
+            return self.subject
+        return Group(self.subject, Table.under(self.truth().points()[self.truth().mask], self.flaws.table))
+
+    def _new_view(self, camera: Camera, drift: Drift = (0, 0)) -> View:
+        shift = self._shift(drift) if any(drift) else np.zeros(3)
+        return View(self._scene(), camera, self.leds, shift, self._samples, self.flaws)
 
     def _view(self, drift: Drift) -> View:
         camera, leds = self.calibration.camera, self.calibration.leds
         if any(drift):
-            return View(self.subject, camera, leds, self._shift(drift), self._samples)
+            return self._new_view(camera, drift)
         if self._still is None:
-            still = View(self.subject, camera, leds, np.zeros(3), self._samples)
+            still = self._new_view(camera)
             still.render(list(range(len(leds))))
             self._still = still
         return self._still
@@ -126,5 +147,6 @@ class Studio:
         if weights.shape != (len(self.calibration.leds),):
             raise ValueError(f"`lit` needs one value for each of {len(self.calibration.leds)} LEDs.")
         gain = exposure.gain / EXPOSURE.gain
+        weights = weights * self.flaws.gains(len(weights), (self.seed, frame))
         signal = view.signal(weights * gain, self.ambient * gain)
         return digitise(add_noise(signal, exposure.iso, np.random.default_rng([self.seed, frame])))

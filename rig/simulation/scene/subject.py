@@ -1,6 +1,6 @@
 """What the renderer asks of anything in front of the camera. Millimetres, camera frame."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Protocol
 
 import numpy as np
@@ -17,9 +17,13 @@ class Hits:
     albedo: Floats  # (n, 3) linear R, G, B of the matte part
     gloss: Floats  # (n,) specular reflectance head-on: 0 is matte, 0.04 is plastic, 1 is a mirror
     roughness: Floats  # (n,) width of the specular lobe (GGX alpha), above 0
+    finish: Floats = field(default_factory=lambda: np.zeros(6))  # (n, 6) or (6,): see `Material.finish`
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "finish", np.broadcast_to(self.finish, (len(self.depth), 6)))
 
     def select(self, which: Bools) -> "Hits":
-        return Hits(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Hits(*(getattr(self, each.name)[which] for each in fields(self)))
 
 
 class Subject(Protocol):
@@ -39,9 +43,7 @@ class Group:
     def trace(self, origin: Floats, rays: Floats) -> Hits:
         hits = [part.trace(origin, rays) for part in self.parts]
         nearest = np.argmin([hit.depth for hit in hits], axis=0), np.arange(len(rays))
-        return Hits(
-            *(np.stack([getattr(hit, field.name) for hit in hits])[nearest] for field in fields(Hits))
-        )
+        return Hits(*(np.stack([getattr(hit, each.name) for hit in hits])[nearest] for each in fields(Hits)))
 
     def shadowed(self, points: Floats, light: Floats) -> Bools:
         return np.logical_or.reduce([part.shadowed(points, light) for part in self.parts])

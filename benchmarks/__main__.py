@@ -33,6 +33,10 @@ def main(arguments: list[str] | None = None) -> int:
     instead.add_argument(
         "--movement", action="store_true", help="measure the cost of a moving subject instead"
     )
+    instead.add_argument(
+        "--sweep", type=_count, metavar="N", help="check the verdict on N random scans instead"
+    )
+    parser.add_argument("--seed", type=_whole, default=0, help="of the sweep's first scan; the others follow")
     options = parser.parse_args(arguments)
 
     try:
@@ -41,6 +45,10 @@ def main(arguments: list[str] | None = None) -> int:
             print(describe_machine(), end="\n\n", flush=True)
             if options.speed:
                 return int(not speed.report(data_sets.get(speed.REFERENCE), Path(temporary)))
+            if options.sweep:
+                from benchmarks import sweep
+
+                return int(not sweep.report(range(options.seed, options.seed + options.sweep)))
             if options.claims or options.movement:
                 (claims if options.claims else movement).report(options.sensor)
                 return 0
@@ -49,6 +57,16 @@ def main(arguments: list[str] | None = None) -> int:
     except ScannerError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+
+
+def _whole(text: str, least: int = 0) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"give a whole number from {least} up")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    return _whole(text, least=1)
 
 
 def _sensor(text: str) -> int:

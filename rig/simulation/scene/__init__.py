@@ -7,6 +7,7 @@ from rig.simulation.scene.face import face_mask
 from rig.simulation.scene.flaws import Flaws
 from rig.simulation.scene.lights import rig_leds
 from rig.simulation.scene.materials import MATERIALS, MadeOf, Material
+from rig.simulation.scene.pebble import pebble
 from rig.simulation.scene.sensor import FULL_SENSOR, SMALL_SENSOR
 from rig.simulation.scene.shells import shells
 from rig.simulation.scene.studio import Studio
@@ -24,6 +25,7 @@ __all__ = [
     "Studio",
     "Subject",
     "face_mask",
+    "pebble",
     "rig_leds",
     "shells",
 ]

@@ -10,16 +10,16 @@ PITCH = 0.3  # mm
 CREAM = (0.74, 0.66, 0.52)
 
 
-def shells(at: Position = (0, 0, 700), *, gloss: float = 0.0) -> Group:
+def shells(at: Position = (0, 0, 700), *, gloss: float = 0.0, scale: float = 1.0) -> Group:
     """About 220 mm across, around the point `at` (mm)."""
     parts = []
-    for colour, (x, y, z), turn, scale in [
+    for colour, (x, y, z), turn, size in [
         ((0.62, 0.20, 0.08), (-32, -28, 22), (8, -10, -18), 1.35),
         ((0.30, 0.12, 0.32), (22, 22, -12), (-10, 12, 25), 1.0),
         ((0.55, 0.40, 0.10), (82, -62, 5), (5, 15, 70), 0.6),
     ]:
-        place = at[0] + x, at[1] + y, at[2] + z
-        parts.append(Relief(_scallop(colour), place, turn=turn, scale=scale, gloss=gloss))
+        place = at[0] + scale * x, at[1] + scale * y, at[2] + scale * z
+        parts.append(Relief(_scallop(colour), place, turn=turn, scale=scale * size, gloss=gloss))
     return Group(*parts)
 
 

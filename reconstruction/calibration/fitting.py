@@ -11,14 +11,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from reconstruction.errors import SolveError
+from reconstruction.calibration.normal_equations import NormalEquations
 from reconstruction.model import Floats, Ints
 from reconstruction.model.algebra import robust_deviation
 
 CAUCHY_SCALE = 3.0  # standard deviations
+SETTLED = 0.1  # of its standard deviation: a fit has converged once no unknown moves farther in a step
+COLLAPSED = 1e-4  # of an effect's widest spread
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """On matrices this small, BLAS's threads only wait for each other, which can double the time."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +48,8 @@ class Term:
     noise: Callable[[Floats], Floats]  # standard deviations that broadcast to the given residuals
     # Optionally, the derivatives (n, k) of a single residual by some unknowns, to spare the differences.
     slopes: Callable[..., Mapping[str, Floats]] = lambda **rows: {}
+    # Optionally, labels (n,) of groups of measurements that have many unknowns to themselves.
+    blocks: Ints | None = None
 
     def gather(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: values[name][rows] for name, rows in self.rows.items()}
@@ -47,20 +58,40 @@ class Term:
 @dataclass(frozen=True, eq=False)
 class Fit:
     values: dict[str, Floats]
-    covariances: dict[str, Floats]  # (rows * k, rows * k) per unknown
     residuals: list[Floats]  # (n, r) per term
     weights: list[Floats]  # (n,) per term: Cauchy weight over variance
+    spreads: dict[str, float]  # as learnt
+    converged: bool
+    _spans: dict[str, slice]
+    _jacobian: sparse.csr_matrix  # whitened
+    _equations: NormalEquations
+
+    def covariance(self, *names: str) -> Floats:
+        """Of these unknowns, flattened one after the other."""
+        size = self._jacobian.shape[1]
+        columns = np.concatenate([np.arange(size)[self._spans[name]] for name in names])
+        return self._equations.solve(np.equal.outer(np.arange(size), columns).astype(float))[columns]
 
     def deviations(self, name: str) -> Floats:
         """One standard deviation (rows, k) of an unknown."""
-        return np.sqrt(np.diag(self.covariances[name])).reshape(self.values[name].shape)
+        return np.sqrt(np.diag(self.covariance(name))).reshape(self.values[name].shape)
 
+    def variances_of(self, slopes: Mapping[str, Floats]) -> Floats:
+        """(n,) of quantities with these derivatives (n, rows * k) by some unknowns."""
+        whole = np.zeros((self._jacobian.shape[1], len(next(iter(slopes.values())))))
+        for name, slope in slopes.items():
+            whole[self._spans[name]] = slope.T
+        return np.sum(whole * self._equations.solve(whole), axis=0)
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """On matrices this small, BLAS's threads only wait for each other, which can double the time."""
-    with threadpool_limits(1, user_api="blas"):
-        yield
+    @single_threaded()
+    def left_out(self, chosen: Ints) -> Floats:
+        """The residuals (k,) that these measurements of the first term would have in a fit without them.
+
+        It is exact for a linear model with the same weights and spreads. The term has one residual each.
+        """
+        rows, root = self._jacobian[chosen], np.sqrt(self.weights[0][chosen])
+        leverage = rows @ self._equations.solve(rows.T.toarray())
+        return np.linalg.solve(np.eye(len(chosen)) - leverage, root * self.residuals[0][chosen, 0]) / root
 
 
 def common_noise(floor: float) -> Callable[[Floats], Floats]:
@@ -69,7 +100,7 @@ def common_noise(floor: float) -> Callable[[Floats], Floats]:
 
 
 @single_threaded()
-def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: int = 40) -> Fit:
+def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: int = 60) -> Fit:
     ends = np.cumsum([unknown.start.size for unknown in unknowns.values()])
     spans = {
         name: slice(end - unknowns[name].start.size, end) for name, end in zip(unknowns, ends, strict=True)
@@ -90,15 +121,19 @@ def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: i
         flat = np.concatenate([residual.ravel() for residual in residuals])
         return float(np.sum((flat * whitening) ** 2) + np.sum(((x - prior) / spread) ** 2))
 
-    residuals = residuals_at(x)
+    residuals, converged = residuals_at(x), False
+    blocks = _blocks(terms, residuals)
     for iteration in range(iterations):
         weights = [_weights(term, residual) for term, residual in zip(terms, residuals, strict=True)]
         whitening = np.sqrt(np.concatenate([weight.ravel() for weight in weights]))
-        jacobian = sparse.vstack([_jacobian(term, unpack(x), spans, len(x)) for term in terms])
-        jacobian = sparse.diags(whitening) @ jacobian
+        jacobian = sparse.vstack([_jacobian(term, unpack(x), spans, len(x)) for term in terms], "csr")
+        jacobian.data *= np.repeat(whitening, np.diff(jacobian.indptr))
         flat = np.concatenate([residual.ravel() for residual in residuals])
-        covariance = _invert((jacobian.T @ jacobian).toarray() + np.diag(spread**-2.0))
-        step = -covariance @ (jacobian.T @ (flat * whitening) + (x - prior) / spread**2)
+        equations = NormalEquations([jacobian[rows] for rows in blocks], spread**-2.0)
+        step = -equations.solve(jacobian.T @ (flat * whitening) + (x - prior) / spread**2)
+        variance = equations.variances()
+        # The full step is judged: one that had to be cut short says nothing of the distance left.
+        converged = iteration >= 6 and bool(np.max(np.abs(step) / np.sqrt(variance)) < SETTLED)
         before = energy(x, residuals, whitening)
         for _ in range(12):
             trial = residuals_at(x + step)
@@ -106,17 +141,28 @@ def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: i
                 x, residuals = x + step, trial
                 break
             step /= 2
-        variance = np.diag(covariance)
+        if converged:
+            break
         # Learning waits for the first, large steps to end: an effect once collapsed is slow to return.
         if iteration >= 3:
             for span in (spans[name] for name in unknowns if unknowns[name].learn):
                 determined = max(np.sum(1 - variance[span] / spread[span] ** 2), 1e-9)
                 learnt = np.sqrt(np.sum((x - prior)[span] ** 2) / determined)
-                spread[span] = np.clip(learnt, 1e-4 * widest[span], widest[span])
-        if iteration >= 6 and np.max(np.abs(step) / np.sqrt(variance)) < 0.05:
-            break
-    covariances = {name: covariance[span, span] for name, span in spans.items()}
-    return Fit(unpack(x), covariances, residuals, [weight.mean(axis=1) for weight in weights])
+                spread[span] = np.clip(learnt, COLLAPSED * widest[span], widest[span])
+    spreads = {name: float(spread[span.start]) for name, span in spans.items()}
+    means = [weight.mean(axis=1) for weight in weights]
+    return Fit(unpack(x), residuals, means, spreads, converged, spans, jacobian, equations)
+
+
+def _blocks(terms: Sequence[Term], residuals: list[Floats]) -> list[Ints]:
+    """The rows of the whole Jacobian, in groups."""
+    labels = np.concatenate(
+        [
+            np.full(residual.size, -1) if term.blocks is None else np.repeat(term.blocks, residual.shape[1])
+            for term, residual in zip(terms, residuals, strict=True)
+        ]
+    )
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
 def _weights(term: Term, residuals: Floats) -> Floats:
@@ -131,9 +177,7 @@ def _jacobian(term: Term, values: dict[str, Floats], spans: dict[str, slice], si
     base = term.residuals(**arguments)
     known = term.slopes(**arguments)
 
-    def slope(name: str, column: int) -> Floats:
-        if name in known:
-            return known[name][:, column]
+    def differences(name: str, column: int) -> Floats:
         moved = arguments[name].copy()
         change = 1e-7 * np.maximum(np.abs(moved[:, column]), 1)
         moved[:, column] += change
@@ -141,22 +185,12 @@ def _jacobian(term: Term, values: dict[str, Floats], spans: dict[str, slice], si
 
     slopes, columns = [], []
     for name, table in arguments.items():
-        first = spans[name].start + term.rows[name] * table.shape[1]
-        slopes += [slope(name, column) for column in range(table.shape[1])]
-        columns += [np.repeat(first + column, base.shape[1]) for column in range(table.shape[1])]
-    starts = np.arange(base.size + 1) * len(slopes)
-    return sparse.csr_matrix(
-        (np.column_stack(slopes).ravel(), np.column_stack(columns).ravel(), starts), shape=(base.size, size)
-    )
-
-
-def _invert(normal: Floats) -> Floats:
-    """The inverse of a positive definite matrix whose unknowns differ by many orders of magnitude."""
-    scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
-    try:
-        return np.asarray(linalg.inv(normal * scale + 1e-12 * np.eye(len(normal)), assume_a="pos")) * scale
-    except ValueError as error:  # singular, or not finite
-        raise SolveError(
-            "The poses contradict each other too much to be fitted.",
-            "Check the detections in the report, and shoot again with camera and LEDs left alone.",
-        ) from error
+        within = np.arange(table.shape[1], dtype=np.int32)
+        slopes += (
+            [known[name]] if name in known else [differences(name, column) for column in within.tolist()]
+        )
+        first = (spans[name].start + term.rows[name] * table.shape[1]).astype(np.int32)
+        columns.append(np.repeat(first, base.shape[1])[:, None] + within)
+    flat = np.column_stack(slopes)
+    starts = np.arange(base.size + 1) * flat.shape[1]
+    return sparse.csr_matrix((flat.ravel(), np.hstack(columns).ravel(), starts), shape=(base.size, size))

@@ -34,6 +34,7 @@ class CameraFit:
     errors: Floats  # (q,) pixels, root mean square per pose
     focal_deviation: float  # pixels
     centre_deviation: float  # pixels
+    converged: bool
 
     def surface(self, pose: int, places: Floats) -> tuple[Floats, Floats]:
         """Points in mm and unit normals (n, 3), camera frame, at places (n, 2) of the board."""
@@ -103,6 +104,7 @@ def calibrate_camera(views: Sequence[BoardView], board: Board) -> CameraFit:
         errors=np.sqrt(np.bincount(pose_of, squared) / np.bincount(pose_of)),
         focal_deviation=float(np.hypot(result.deviations("focal")[0, 0], doubt)),
         centre_deviation=float(np.linalg.norm(result.deviations("centre"))),
+        converged=result.converged,
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.refinement import LightFit, Uncertainty
+from reconstruction.calibration.lights.validation import Prediction
 from reconstruction.model.notices import Notice, caution, fault
 from reconstruction.wording import name_leds
 
@@ -15,7 +16,9 @@ CORNER_LIMIT = 0.001  # of the picture's width
 POSITION_LIMIT = 0.015  # of the LED's distance from the targets
 DIRECTION_LIMIT = 3.0  # degrees, for μ = 1
 INTENSITY_LIMIT = 0.03
-BRIGHTNESS_LIMIT = 0.04
+BRIGHTNESS_LIMIT = 0.04  # of a left-out frame; twice the gains that a scan's solver expects
+SHAPE_LIMIT = 0.01  # of its light across the board; ratios that far off bend a scan by millimetres
+TONE_LIMIT = 0.1  # of the exponent by which readings follow the light; sRGB is 0.55 off
 
 
 def judge_camera(geometry: CameraFit, notices: list[Notice]) -> None:
@@ -41,6 +44,8 @@ def judge_camera(geometry: CameraFit, notices: list[Notice]) -> None:
                 "flat, turn off the lens's stabiliser, leave zoom and focus alone, and shoot again.",
             )
         )
+    if not geometry.converged:
+        notices.append(_unsettled("camera"))
     if poses < ENOUGH_BOARD_POSES:
         notices.append(
             caution(
@@ -51,20 +56,42 @@ def judge_camera(geometry: CameraFit, notices: list[Notice]) -> None:
         )
 
 
-def judge_leds(result: LightFit, uncertainty: Uncertainty, poses: int, notices: list[Notice]) -> None:
-    leds = result.leds
-    errors = np.nanmedian(result.frame_errors(poses), axis=0)
-    if (unfit := ~(errors <= BRIGHTNESS_LIMIT)).any():
+def judge_light(light: LightFit, prediction: Prediction, notices: list[Notice]) -> None:
+    """A flexible model fits anything, so it is judged by the poses that it has not seen."""
+    whole, shape = np.nanmedian(prediction.whole, axis=0), np.nanmedian(prediction.shape, axis=0)
+    if (unfit := ~((whole <= BRIGHTNESS_LIMIT) & (shape <= SHAPE_LIMIT))).any():
         notices.append(
             fault(
                 "light-misfit",
-                f"Under {name_leds(np.flatnonzero(unfit))} the white squares differ from the light "
-                "model by up to "
-                f"{errors.max():.0%}.",
-                "Shoot RAW with manual exposure, print on matte paper, and check that the "
-                "LEDs are steady, bare and not shaded.",
+                f"Under {name_leds(np.flatnonzero(unfit))} the white squares of a pose differ from what the "
+                f"other poses predict, by up to {whole[unfit].max():.1%}.",
+                "Shoot RAW with manual exposure, print on matte paper, check that the "
+                "LEDs are steady and not shaded, and shoot more board poses.",
             )
         )
+    tone, doubt = float(light.fit.values["tone"][0, 0]), float(light.fit.deviations("tone")[0, 0])
+    if abs(tone) > max(TONE_LIMIT, 3 * doubt):
+        notices.append(
+            fault(
+                "not-linear",
+                f"The photographs are not linear: their values follow the light to the power {1 + tone:.2f}.",
+                "Shoot RAW, or develop the photographs with no tone curve.",
+            )
+        )
+    if not light.fit.converged:
+        notices.append(_unsettled("LEDs"))
+
+
+def _unsettled(what: str) -> Notice:
+    return fault(
+        "fit-unsettled",
+        f"The fit of the {what} stopped before it converged.",
+        "Look in the report for a pose that differs from the rest, and shoot more poses.",
+    )
+
+
+def judge_leds(result: LightFit, uncertainty: Uncertainty, notices: list[Notice]) -> None:
+    leds = result.leds
     apart = np.linalg.norm(leds.positions[:, None] - leds.positions, axis=-1)
     for pair in np.argwhere(np.triu(apart < SAME_PLACE, 1)):
         notices.append(
@@ -92,12 +119,3 @@ def judge_leds(result: LightFit, uncertainty: Uncertainty, poses: int, notices: 
                 "spread over the picture and in depth.",
             )
         )
-
-
-def with_camera_error(result: LightFit, geometry: CameraFit) -> Uncertainty:
-    """The LEDs were fitted to a fixed camera; an error of that camera stretches and turns them all."""
-    focal, own = geometry.camera.K[0, 0], result.uncertainty
-    stretch, turn = geometry.focal_deviation / focal, geometry.centre_deviation / focal
-    shift = np.linalg.norm(result.leds.positions, axis=1) * np.hypot(stretch, turn)
-    direction = np.hypot(own.direction, np.degrees(turn)) * (result.leds.mu > 0)
-    return Uncertainty(np.hypot(own.position, shift), direction, own.intensity, own.mu)

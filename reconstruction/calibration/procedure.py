@@ -1,17 +1,21 @@
 """From measured poses to a calibration and the account of how far it can be trusted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.lights.ball_stage import Agreement, BallEvidence, compare_targets, study_balls
-from reconstruction.calibration.lights.board_stage import check_half_angle, fit_to_boards, usable_frames
+from reconstruction.calibration.lights.board_stage import fit_to_boards, known_mu, usable_frames
+from reconstruction.calibration.lights.final_stage import fit_lights
 from reconstruction.calibration.lights.pooling import common_exposure
-from reconstruction.calibration.lights.refinement import LightFit, Uncertainty, refine
-from reconstruction.calibration.limits import judge_camera, judge_leds, with_camera_error
+from reconstruction.calibration.lights.refinement import LightFit, Uncertainty
+from reconstruction.calibration.lights.tables import tabulate
+from reconstruction.calibration.lights.validation import Prediction, predict_left_out
+from reconstruction.calibration.limits import judge_camera, judge_leds, judge_light
 from reconstruction.calibration.survey import Dropped, Survey
+from reconstruction.calibration.uncertainty import scan_errors, with_camera_error
 from reconstruction.errors import SolveError
 from reconstruction.model import Calibration
 from reconstruction.model.notices import Notice, Severity, caution
@@ -23,6 +27,7 @@ class Result:
     calibration: Calibration
     uncertainty: Uncertainty
     fit: LightFit
+    prediction: Prediction
     ball: BallEvidence | None
     agreement: Agreement | None
 
@@ -74,6 +79,8 @@ class Outcome:
         return {
             "verdict": self.verdict,
             "warnings": [str(notice) for notice in self.doubts + self.notes],
+            "converged": self.geometry.converged and self.result.fit.fit.converged,
+            "left_out_percent": round(100 * self.result.prediction.typical_shape, 4),
             "uncertainty": {
                 "focal_px": round(self.geometry.focal_deviation, 4),
                 "leds": [dict(zip(keys, np.round(led, 4).tolist(), strict=True)) for led in per_led],
@@ -100,26 +107,19 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
     progress("Fitting the LEDs", 0)
     ball = study_balls(survey, notices) if survey.balls else None
     hints = ball.triangulation.positions if ball and ball.triangulation else None
-    fitted = fit_to_boards(survey, usable, hints, notices)
-    progress("Fitting the LEDs", 0.5)
-    if survey.targets.half_angle is not None:
-        fitted = check_half_angle(fitted, survey.targets.half_angle, notices)
-
+    board = fit_to_boards(survey, usable, hints, notices)
+    progress("Fitting the LEDs", 0.4)
+    mu = known_mu(board, survey.targets.half_angle, notices)
     agreement = None
     if ball is not None:
         outcome.left_out += ball.dropped
-        agreement = compare_targets(survey, ball, fitted, notices)
-        # A blend of two targets that disagree would be true to neither.
-        if agreement.holds:
-            free_mu = bool(fitted.uncertainty.mu.any())
-            fitted = refine(
-                fitted.samples,
-                fitted.leds,
-                free_mu=free_mu,
-                ball=ball.reflections,
-                highlight_noise=ball.noise,
-            )
-    uncertainty = with_camera_error(fitted, geometry)
+        agreement = compare_targets(survey, ball, board, notices)
+    fitted, deviations = fit_lights(board, mu, ball, agreement)
+    progress("Fitting the LEDs", 0.8)
+    uncertainty = with_camera_error(replace(fitted.uncertainty, position=deviations), fitted.leds, geometry)
+    prediction = predict_left_out(fitted, len(survey.boards))
+    size_gap = agreement.radius / survey.targets.ball_radius - 1 if agreement else None
+    leds = replace(tabulate(fitted), errors=scan_errors(fitted, deviations, prediction, geometry, size_gap))
     if ball is None:
         notices.append(
             caution(
@@ -131,10 +131,13 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
                 "Add poses of a ball to check both.",
             )
         )
-    judge_leds(fitted, uncertainty, len(survey.boards), notices)
+    judge_light(fitted, prediction, notices)
+    judge_leds(fitted, uncertainty, notices)
     exposure = common_exposure([survey.boards[pose] for pose in np.unique(fitted.samples.pose)])
     progress("Fitting the LEDs", 1)
-    return Result(Calibration(geometry.camera, fitted.leds, exposure), uncertainty, fitted, ball, agreement)
+    return Result(
+        Calibration(geometry.camera, leds, exposure), uncertainty, fitted, prediction, ball, agreement
+    )
 
 
 def _with_first_cause(error: SolveError, survey: Survey) -> SolveError:

@@ -1,21 +1,25 @@
 """calibration.json: a camera, its LEDs, and how well they are known."""
 
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
 from reconstruction import __version__
+from reconstruction.files.beam_entry import BeamEntry, beams_of
 from reconstruction.files.fields import ExposureEntry, Number, Positive
 from reconstruction.files.reading import FORMAT_VERSION, MAX_LEDS, MAX_PIXELS, MIN_LEDS
 from reconstruction.files.text import read_json, validate, write_json
 from reconstruction.model import Calibration, Camera, Leds
+from reconstruction.model.led_errors import LedErrors
 
 CALIBRATION_FILE = "calibration.json"
 
 _REMEDY = "Correct it (see docs/formats.md), or make a new one with `rig calibrate`."
 _Vector = Annotated[list[Annotated[Number, Field(gt=-1e12, lt=1e12)]], Field(min_length=3, max_length=3)]
+_Deviation = Annotated[Number, Field(ge=0, lt=1e12)]
 _Side = Annotated[int, Field(gt=1, le=MAX_PIXELS)]
 
 
@@ -52,6 +56,7 @@ class _LedEntry(BaseModel):
     direction: _Vector
     mu: Annotated[Number, Field(ge=0)]
     intensity: Annotated[list[Positive], Field(min_length=3, max_length=3)]
+    beam: BeamEntry | None = None
 
     @field_validator("intensity", mode="before")
     @classmethod
@@ -68,22 +73,68 @@ class _LedEntry(BaseModel):
         return self
 
 
+class _ErrorsEntry(BaseModel):
+    position_mm: _Deviation
+    beam: _Deviation
+    scale: _Deviation
+
+
+class _LedUncertainty(BaseModel):
+    position_mm: _Deviation
+    direction_deg: _Deviation
+
+
+class _Uncertainty(BaseModel):
+    """The part of `quality.uncertainty` that stands in for `errors` in a file without them."""
+
+    focal_px: _Deviation
+    leds: Annotated[list[_LedUncertainty], Field(min_length=1)]
+
+
 class _CalibrationFile(BaseModel):
     format_version: int = FORMAT_VERSION
     version: Any = None  # of the program that wrote it
     camera: _CameraEntry
     leds: Annotated[list[_LedEntry], Field(min_length=MIN_LEDS, max_length=MAX_LEDS)]
     exposure: ExposureEntry | None = None
+    errors: _ErrorsEntry | None = None
     quality: dict[str, Any] | None = None
 
+    @field_validator("leds")
+    @classmethod
+    def _beams_are_alike(cls, leds: list[_LedEntry]) -> list[_LedEntry]:
+        if len({led.beam and led.beam.sizes for led in leds}) > 1:
+            raise ValueError("either none or all should have a beam, with tables of the same sizes")
+        return leds
+
     def to_model(self) -> Calibration:
-        leds = Leds(
-            *(
-                np.array([getattr(led, key) for led in self.leds], float)
-                for key in ("position", "direction", "mu", "intensity")
-            )
+        positions, directions, mu, intensities = (
+            np.array([getattr(led, key) for led in self.leds], float)
+            for key in ("position", "direction", "mu", "intensity")
         )
+        beams = beams_of([led.beam for led in self.leds if led.beam], directions)
+        leds = Leds(positions, directions, mu, intensities, self._errors(), beams)
         return Calibration(self.camera.to_model(), leds, self.exposure.to_model() if self.exposure else None)
+
+    def _errors(self) -> LedErrors:
+        if self.errors:
+            return LedErrors(self.errors.position_mm, self.errors.beam, self.errors.scale)
+        usual = LedErrors()
+        try:
+            stated = _Uncertainty.model_validate((self.quality or {}).get("uncertainty"))
+        except ValidationError:  # `quality` is free in form
+            return usual
+        position, degrees = np.sqrt(
+            np.mean([(led.position_mm**2, led.direction_deg**2) for led in stated.leds], axis=0)
+        )
+        # A turn by δ changes cos^μ by μ δ tan θ, and θ varies by about 0.2 across a subject.
+        turned = 0.2 * np.radians(degrees) * np.mean([led.mu for led in self.leds])
+        # Such a file took cos^μ and the targets' sizes on trust, so the usual errors of those come on top.
+        return LedErrors(
+            position=float(position / np.sqrt(3)),
+            beam=float(np.hypot(usual.beam, turned)),
+            scale=float(np.hypot(usual.scale, stated.focal_px / self.camera.K[0][0])),
+        )
 
 
 def read_calibration(path: Path | str) -> Calibration:
@@ -122,8 +173,12 @@ def _content(calibration: Calibration) -> dict[str, Any]:
                 "direction": leds.directions[led].tolist(),
                 "mu": float(leds.mu[led]),
                 "intensity": leds.intensities[led].tolist(),
+                "beam": leds.beams and BeamEntry.content(leds.beams, led),
             }
             for led in range(len(leds))
         ],
+        "errors": None
+        if leds.errors == LedErrors()
+        else dict(zip(_ErrorsEntry.model_fields, astuple(leds.errors), strict=True)),
         "exposure": ExposureEntry.of(calibration.exposure) if calibration.exposure else None,
     }

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,9 @@ from reconstruction.files import atomic
 from reconstruction.files.reading import FORMAT_VERSION, check_version, read_bytes
 
 MAX_TEXT_BYTES = 16_000_000
+
+# A list of numbers goes on one line, so that a table looks like one. No string holds a bare line break.
+_NUMBERS = re.compile(r"\[\n([-+.,e\d\s]+)\]")
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -109,4 +113,5 @@ def read_json(path: Path, model: type[Schema], remedy: str) -> Schema:
 
 def write_json(path: Path, content: BaseModel) -> None:
     values = content.model_dump(exclude_none=True)
-    atomic.write_text(path, json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False)
+    atomic.write_text(path, _NUMBERS.sub(lambda row: f"[{' '.join(row[1].split())}]", text) + "\n")

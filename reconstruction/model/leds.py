@@ -2,16 +2,18 @@
 
     value = intensity * beam(direction) / distance² * max(towards . normal, 0)
 
-`Leds.beam` and `Leds.beam_slope` alone know the shape of a beam. Kernels read a table of it.
+`Leds.beam`, `beam_slope` and `tint` alone know the shape of a beam: cos^μ, times what was measured beyond it.
+Kernels read a table of it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from reconstruction.model.algebra import dot
 from reconstruction.model.arrays import Floats, Ints
+from reconstruction.model.beams import Beams
 from reconstruction.model.led_errors import LedErrors
 
 _GRAZING = 1e-3  # cosine off the axis, below which a beam's slope is taken to grow no further
@@ -25,7 +27,13 @@ class Leds:
     directions: Floats  # (m, 3) unit, from the LED towards the scene
     mu: Floats  # (m,) beam exponent: 0 is isotropic, 1 is Lambertian
     intensities: Floats  # (m, 3) R, G, B in image value times mm²
-    errors: LedErrors = LedErrors()
+    errors: LedErrors = field(default_factory=LedErrors)
+    beams: Beams | None = None  # None for beams that are exactly cos^μ
+
+    def __post_init__(self) -> None:
+        # So `dataclasses.replace` may choose, reorder or turn LEDs without a thought for their beams.
+        if self.beams is not None:
+            object.__setattr__(self, "beams", self.beams.following(self.directions))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -33,7 +41,8 @@ class Leds:
     def select(self, chosen: Ints | list[int]) -> "Leds":
         """These LEDs, in this order."""
         arrays = ("positions", "directions", "mu", "intensities")
-        return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
+        beams = self.beams and self.beams.select(chosen)
+        return replace(self, beams=beams, **{name: getattr(self, name)[chosen] for name in arrays})
 
     def beam(self, directions: Floats) -> Floats:
         """(..., m) how bright each LED is in unit directions (..., m, 3), as a part of its intensity."""
@@ -42,16 +51,20 @@ class Leds:
             self.mu.astype(directions.dtype),
         )
         # Nothing shines backwards, unless it shines everywhere.
-        return np.where(cosines > 0, np.maximum(cosines, 1e-12) ** mu, mu <= 0)
+        plain = np.where(cosines > 0, np.maximum(cosines, 1e-12) ** mu, mu <= 0)
+        return plain if self.beams is None else plain * self.beams.gain(directions)
 
     def beam_slope(self, directions: Floats) -> Floats:
         """(..., m, 3) the gradient of the logarithm of `beam`. Only its part across the direction counts."""
         axes, mu = self.directions.astype(directions.dtype), self.mu.astype(directions.dtype)
-        return np.multiply(axes, (mu / np.maximum(dot(directions, axes), _GRAZING))[..., None], order="F")
+        slope = np.multiply(axes, (mu / np.maximum(dot(directions, axes), _GRAZING))[..., None], order="F")
+        if self.beams is not None:
+            slope += self.beams.slope(directions)
+        return slope
 
     def tint(self, directions: Floats) -> Floats:
         """(..., m, 3) each colour's beam over `beam`, which is that of their intensity-weighted mean."""
-        return np.ones_like(directions)
+        return np.ones_like(directions) if self.beams is None else self.beams.tint(directions)
 
     def light_at(self, points: Floats) -> "Light":
         """The light of every LED at points (..., 1, 3), or of each LED at a point of its own (..., m, 3)."""

@@ -11,7 +11,7 @@ from reconstruction.calibration.ball.outline import SECTORS
 from reconstruction.calibration.board.board_view import BoardView
 from reconstruction.calibration.burst import Preview
 from reconstruction.calibration.intrinsics import CameraFit
-from reconstruction.calibration.lights.board_stage import HARMLESS_FRAME_ERROR
+from reconstruction.calibration.limits import BRIGHTNESS_LIMIT
 from reconstruction.calibration.procedure import Outcome, Result
 from reconstruction.model import Floats
 from reconstruction.model.notices import Notice, Severity
@@ -139,9 +139,7 @@ def _led_rows(result: Result) -> list[list[str]]:
 
 def _board_errors(outcome: Outcome, result: Result) -> Table:
     views = outcome.survey.boards
-    return _table(
-        [view.name for view in views], 100 * result.fit.frame_errors(len(views)), 100 * HARMLESS_FRAME_ERROR
-    )
+    return _table([view.name for view in views], 100 * result.prediction.whole, 100 * BRIGHTNESS_LIMIT)
 
 
 def _ball_misses(result: Result) -> Table:

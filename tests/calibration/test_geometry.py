@@ -32,7 +32,9 @@ def white_samples(mu):
     beam = ((points - POSITION) @ DIRECTION / distance) ** mu
     values = np.outer(beam * np.sum((POSITION - points) * normals, axis=1) / distance**3, COLOUR)
     pose = np.arange(200) % 4
-    return WhiteSamples(pose, 0 * pose, points[:, :2] / 100, points, normals, values, random.random(200) / 99)
+    return WhiteSamples(
+        pose, 0 * pose, np.arange(200), points[:, :2] / 100, points, normals, values, random.random(200) / 99
+    )
 
 
 def test_the_lens_is_opencvs():
@@ -76,14 +78,14 @@ def test_the_closed_forms_give_direction_and_colour(mu):
 
 def test_the_search_finds_an_led_with_no_ball_or_a_misleading_one():
     for hint in (None, 2 * POSITION[None]):
-        leds = first_guess(white_samples(2.0), 1, None, hint)
+        leds = first_guess(white_samples(2.0), 1, hint)
         assert_allclose(leds.positions[0], POSITION, atol=0.5)
         assert leds.mu[0] == 2
 
 
 def test_the_hand_written_slopes_match_differences():
     samples = white_samples(1.0)
-    squares = WhiteSquares(samples, first_guess(samples, 1, 1.0, None), free_mu=True)
+    squares = WhiteSquares(samples, first_guess(samples, 1, None), free_mu=True)
     term = squares.term()
     rows = term.gather({name: unknown.start + 0.02 for name, unknown in squares.unknowns.items()})
     for name, slopes in term.slopes(**rows).items():

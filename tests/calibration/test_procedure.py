@@ -202,7 +202,7 @@ def test_an_automatic_exposure_makes_it_doubtful(small_shoot, survey_with):
     ]
     outcome = calibrate(survey_with(*bursts, balls=0))
     assert outcome.verdict == "doubtful"
-    assert said(outcome, "differ from the light model", "manual exposure")
+    assert said(outcome, "differ from what the other poses predict", "manual exposure")
 
 
 def test_bad_poses_are_dropped_and_reported_and_the_rest_is_good(small_shoot, survey_with):

@@ -1,13 +1,11 @@
 """The LEDs from the checkerboard alone, without the frames that contradict the rest."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reconstruction.calibration.burst import PoseError
 from reconstruction.calibration.lights.closed_form import first_guess
 from reconstruction.calibration.lights.pooling import pool_white_patches
-from reconstruction.calibration.lights.refinement import LightFit, refine
+from reconstruction.calibration.lights.refinement import LightFit, fit_boards
 from reconstruction.calibration.survey import Dropped, Survey, check_led_count
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats
@@ -49,12 +47,11 @@ def usable_frames(survey: Survey) -> tuple[Bools, list[Dropped]]:
 
 def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, notices: list[Notice]) -> LightFit:
     """`hints` (m, 3) are the ball's positions, which only serve as a start."""
-    half_angle, usable = survey.targets.half_angle, usable.copy()
-    mu = None if half_angle is None else beam_exponent(half_angle)
+    usable = usable.copy()
     for rounds_left in (3, 2, 1, 0):
         _check_enough(survey, usable)
         samples = pool_white_patches(survey.boards, survey.geometry(), usable)
-        result = refine(samples, first_guess(samples, survey.led_count, mu, hints), free_mu=mu is None)
+        result = fit_boards(samples, first_guess(samples, survey.led_count, hints), free_mu=True)
         errors = np.nan_to_num(result.frame_errors(len(usable)))
         limit = max(STRAY_FRAME * float(np.median(errors[usable])), HARMLESS_FRAME_ERROR)
         # A gross error spreads to its neighbours, so only the worst go in each round.
@@ -73,23 +70,18 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, notices: 
                 )
             )
         usable &= ~stray
-    if mu is None and np.median(result.leds.mu) < ISOTROPIC:
-        return refine(
-            samples, first_guess(samples, survey.led_count, 0.0, result.leds.positions), free_mu=False
-        )
     return result
 
 
-def check_half_angle(fixed: LightFit, stated: float, notices: list[Notice]) -> LightFit:
-    """Measure the beams after all, and prefer the measurement where it contradicts the data sheet."""
-    start = fixed.leds
-    if stated >= 90:
-        start = replace(start, mu=np.full(len(start), 0.1))  # an isotropic LED has no direction to improve
-    free = refine(fixed.samples, start, free_mu=True)
-    excess = np.abs(free.leds.mu - fixed.leds.mu)
-    odd = excess > np.maximum(4 * free.uncertainty.mu, HARMLESS_MU * np.maximum(fixed.leds.mu, 1))
+def known_mu(free: LightFit, stated: float | None, notices: list[Notice]) -> float | None:
+    """The μ to hold all LEDs to: that of a `stated` half angle that fits, or 0 if they are isotropic."""
+    unstated = 0.0 if np.median(free.leds.mu) < ISOTROPIC else None
+    if stated is None:
+        return unstated
+    mu = beam_exponent(stated)
+    odd = np.abs(free.leds.mu - mu) > np.maximum(4 * free.uncertainty.mu, HARMLESS_MU * max(mu, 1))
     if not odd.any():
-        return fixed
+        return mu
     angles = [half_intensity_angle(mu) for mu in free.leds.mu[odd]]
     measured = (
         f"The half-intensity angle of {name_leds(np.flatnonzero(odd))} measures "
@@ -108,7 +100,7 @@ def check_half_angle(fixed: LightFit, stated: float, notices: list[Notice]) -> L
         notices.append(
             caution("half-angle", f"{measured}, so the measured beams are used.", "Leave --half-angle out.")
         )
-    return free
+    return unstated
 
 
 def _check_alive(survey: Survey, lit: Bools) -> None:

@@ -1,7 +1,5 @@
 """The paper's closed forms for an LED whose position is known, and a search for when it is not."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import optimize
 
@@ -9,7 +7,7 @@ from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.model import Floats, Leds
 from reconstruction.model.algebra import dot, unit
 
-TRIED_EXPONENTS = (0.0, 1.0, 2.0, 4.0, 8.0, 20.0)  # where μ is to be measured
+TRIED_EXPONENTS = (0.0, 1.0, 2.0, 4.0, 8.0, 20.0)
 
 
 def fit_beam(samples: WhiteSamples, position: Floats, mu: float) -> tuple[Floats, Floats]:
@@ -32,7 +30,7 @@ def fit_beam(samples: WhiteSamples, position: Floats, mu: float) -> tuple[Floats
     return unit((intensities + 1e-100) @ unit(beams)), intensities
 
 
-def first_guess(samples: WhiteSamples, count: int, mu: float | None, triangulated: Floats | None) -> Leds:
+def first_guess(samples: WhiteSamples, count: int, triangulated: Floats | None) -> Leds:
     """The closed forms, at the positions that explain the white squares best.
 
     The search starts from the ball's `triangulated` positions (m, 3), if any, and from a lattice of others,
@@ -41,17 +39,15 @@ def first_guess(samples: WhiteSamples, count: int, mu: float | None, triangulate
     found = [
         _search(
             samples.select(samples.led == led),
-            TRIED_EXPONENTS if mu is None else (mu,),
             None if triangulated is None else triangulated[led],
         )
         for led in range(count)
     ]
-    return Leds(*(np.array(column) for column in zip(*found, strict=True)))
+    positions, directions, mu, intensities = map(np.array, zip(*found, strict=True))
+    return Leds(positions, directions, mu, intensities)
 
 
-def _search(
-    samples: WhiteSamples, exponents: Sequence[float], hint: Floats | None
-) -> tuple[Floats, Floats, float, Floats]:
+def _search(samples: WhiteSamples, hint: Floats | None) -> tuple[Floats, Floats, float, Floats]:
     samples = samples.select(np.arange(len(samples)) % (1 + len(samples) // 300) == 0)
     grey = samples.grey
     floor = 0.2 * np.abs(np.median(grey)) + 1e-12
@@ -69,17 +65,15 @@ def _search(
     slopes = np.tan(np.radians(np.arange(-60, 61, 30)))
     bearings = unit(np.array([(x, y, -1) for x in slopes for y in slopes]))
     lattice = [middle + part * middle[2] * bearing for part in (0.25, 0.5, 1.0) for bearing in bearings]
-    typical = exponents[min(1, len(exponents) - 1)]
     if hint is not None and np.isfinite(hint).all():
         lattice.append(hint)
-    starts = sorted(lattice, key=lambda position: cost(position, typical))[:2]
+    starts = sorted(lattice, key=lambda position: cost(position, 1.0))[:2]
 
     def improve(start: Floats, mu: float) -> tuple[Floats, float]:
         options = {"loss": "soft_l1", "f_scale": 0.03, "ftol": 1e-3, "max_nfev": 25, "x_scale": middle[2]}
         return optimize.least_squares(misfit, start, args=(mu,), **options).x, mu
 
-    position, mu = min((improve(start, typical) for start in starts), key=lambda pair: cost(*pair))
-    if len(exponents) > 1:
-        position, mu = min((improve(position, mu) for mu in exponents), key=lambda pair: cost(*pair))
+    position, mu = min((improve(start, 1.0) for start in starts), key=lambda pair: cost(*pair))
+    position, mu = min((improve(position, mu) for mu in TRIED_EXPONENTS), key=lambda pair: cost(*pair))
     direction, intensities = fit_beam(samples, position, mu)
     return position, direction, mu, np.maximum(intensities, 1e-12)

@@ -9,7 +9,7 @@ from reconstruction.calibration.ball.ball_view import BallView
 from reconstruction.calibration.board.board_view import BoardView
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.model import Bools, Exposure, Floats, Ints
-from reconstruction.model.algebra import unit
+from reconstruction.model.algebra import robust_deviation, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,7 @@ class WhiteSamples:
 
     pose: Ints  # (n,)
     led: Ints  # (n,)
+    patch: Ints  # (n,) the same for the readings of one patch in one pose, and for no others
     across: Floats  # (n, 2) place on the board, about -1 to 1
     points: Floats  # (n, 3) mm, camera frame
     normals: Floats  # (n, 3) unit
@@ -33,6 +34,13 @@ class WhiteSamples:
     @property
     def grey(self) -> Floats:
         return self.values.mean(axis=1)
+
+    def per_frame(self, errors: Floats, poses: int) -> Floats:
+        """(poses, m) the typical size of errors (n,) in each frame; NaN for a frame with no readings."""
+        table = np.full((poses, self.led.max() + 1), np.nan)
+        for pose, led in set(zip(self.pose, self.led, strict=True)):
+            table[pose, led] = robust_deviation(errors[(self.pose == pose) & (self.led == led)])
+        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +61,7 @@ def common_exposure(views: Sequence[BoardView]) -> Exposure | None:
 def pool_white_patches(views: Sequence[BoardView], geometry: CameraFit, usable: Bools) -> WhiteSamples:
     """The unclipped patches of the frames that `usable` (q, m) marks; `geometry` is of the same views."""
     reference = common_exposure([view for view, frames in zip(views, usable, strict=True) if frames.any()])
-    parts = []
+    parts, first = [], 0
     for pose in np.flatnonzero(usable.any(axis=1)).tolist():
         patches, exposure = views[pose].patches, views[pose].exposure
         points, normals = geometry.surface(pose, patches.places)
@@ -62,7 +70,9 @@ def pool_white_patches(views: Sequence[BoardView], geometry: CameraFit, usable: 
         dimming = gain * unit(points)[patch, 2] ** 4
         values, ink = patches.values[led, patch] / dimming[:, None], patches.ink[led, patch] / dimming
         across = patches.places[patch] / np.abs(patches.places).max()
-        parts.append((np.full_like(led, pose), led, across, points[patch], normals[patch], values, ink))
+        labels = np.full_like(led, pose), led, first + patch
+        parts.append((*labels, across, points[patch], normals[patch], values, ink))
+        first += len(points)
     return WhiteSamples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 

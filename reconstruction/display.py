@@ -1,5 +1,7 @@
 """Measurements as colours, the same in reports, meshes, exports and the viewer. Colours are 8-bit sRGB."""
 
+from functools import cache
+
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints
@@ -24,22 +26,27 @@ def encode_srgb(linear: Floats) -> Floats:
 
 def quantise(values: Floats, dtype: type[np.unsignedinteger] = np.uint8) -> Ints:
     """Values from 0 to 1 over the whole range of an integer type; NaN becomes 0."""
-    return (np.clip(np.nan_to_num(values), 0, 1) * np.iinfo(dtype).max + 0.5).astype(dtype)
+    return (np.minimum(np.fmax(values, 0), 1) * np.iinfo(dtype).max + 0.5).astype(dtype)
 
 
 def white_level(values: Floats, mask: Bools | None = None) -> float:
     """The value to show as white, for values (..., C) of unknown scale: one factor for all channels."""
     flat = values.reshape(-1, values.shape[-1])
     chosen = np.arange(len(flat)) if mask is None else np.flatnonzero(mask)
-    brightest = flat[chosen[:: len(chosen) // _SAMPLES + 1]].max(axis=1)
+    brightest = np.ascontiguousarray(flat[chosen[:: len(chosen) // _SAMPLES + 1]].T).max(axis=0)
     brightest = brightest[brightest > 0]
     return float(np.percentile(brightest, 98)) / 0.8 if len(brightest) else 1.0
 
 
 def linear_colours(values: Floats, white: float) -> Ints:
     """Colours (..., 3) of linear grey or RGB values (..., C)."""
-    colours = quantise(encode_srgb(values / np.float32(white)))
+    colours = _srgb_table().take(quantise(values / np.float32(white), np.uint16))
     return colours if colours.shape[-1] == 3 else np.repeat(colours, 3, axis=-1)
+
+
+@cache
+def _srgb_table() -> Ints:
+    return quantise(encode_srgb(np.linspace(0, 1, 1 << 16)))
 
 
 def shape_colours(normals: Floats) -> Ints:

@@ -58,7 +58,7 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
         ):
             unequal[path] = frame.exposure
             pixels *= reference.exposure.gain / frame.exposure.gain
-        glances[led] = glance(frame)
+        glances[led] = glance(frame, count)
         if frames.dark:
             pixels -= reference.pixels
             clipped |= reference.clipped
@@ -80,7 +80,7 @@ def read_frames(source: Source, lens: LensCorrection, progress: Progress) -> Cor
     exposure = reference.exposure or frames.exposure
     corrected = CorrectedFrames(images, usable, exposure, reference.full_scale)
     brightness = measure_brightness(
-        [glances[led] for led in range(count)], glance(reference) if frames.dark else None
+        [glances[led] for led in range(count)], glance(reference, count) if frames.dark else None
     )
     corrected.warnings += warnings + check_levels(brightness, sensor_scale=source.header.kind == "RAW")
     if unequal and reference.exposure:

@@ -1,6 +1,6 @@
 """Photographs as decoded, and as corrected for the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reconstruction.model.arrays import Bools, Floats
 from reconstruction.model.leds import Leds
@@ -20,6 +20,14 @@ class Photograph:
 
 
 @dataclass(frozen=True, eq=False)
+class Travel:
+    """How a moving subject was followed. It is as if the LEDs had moved the other way."""
+
+    shifts: Floats  # (m, 3) of the subject in each frame, in mm per mm of its distance
+    distance: float  # mm, for which the stack's LEDs have been moved
+
+
+@dataclass(frozen=True, eq=False)
 class Stack:
     """One image per LED, free of ambient light, distortion and cos⁴ falloff."""
 
@@ -31,3 +39,13 @@ class Stack:
     corrections: tuple[str, ...] = ()  # sentences: what was done to the photographs
     warnings: tuple[str, ...] = ()  # what the operator should know about them: notices or plain sentences
     distance_hint: float | None = None  # mm, where the input states a rough distance
+    travel: Travel | None = None
+
+    def at_distance(self, distance: float) -> "Stack":
+        """With the LEDs where they were for a subject so many mm away, if that moved between the frames."""
+        # A program that has dropped frames keeps the LEDs that it chose.
+        if self.travel is None or len(self.travel.shifts) != len(self.leds):
+            return self
+        positions = self.leds.positions - self.travel.shifts * (distance - self.travel.distance)
+        leds = replace(self.leds, positions=positions)
+        return replace(self, leds=leds, travel=Travel(self.travel.shifts, distance))

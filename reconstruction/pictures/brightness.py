@@ -8,7 +8,7 @@ import numpy as np
 from reconstruction.model import Floats, Notice
 from reconstruction.model.algebra import robust_deviation
 from reconstruction.model.notices import caution, fault
-from reconstruction.pictures.glance import ROUGHNESS, Glance
+from reconstruction.pictures.glance import ROUGHNESS, Glance, grey
 from reconstruction.wording import name_leds
 
 _MOST_CLIPPED = 0.15  # of the subject in one frame; clipped values are left out, so a few do no harm
@@ -31,18 +31,19 @@ class Brightness:
 
 def measure_brightness(lit: Sequence[Glance], dark: Glance | None = None) -> Brightness:
     """Without `dark`, it has been subtracted already, or there is none."""
-    added = np.array([frame.less(dark).patches for frame in lit])
-    light = added.mean(axis=(0, 2, 3))
+    total = sum((frame.less(dark).patches for frame in lit), np.zeros_like(lit[0].patches))
+    light = grey(total).mean(axis=1) / len(lit)
     subject = light >= min(_SUBJECT * np.quantile(light, 0.995), light.max())
-    added = added[:, subject]
-    pixels = added[..., added.sum(axis=(0, 1, 2)).argmax()].astype(float)
+    channel = total[subject].sum(axis=(0, 1)).argmax()
+    pixels = np.array([frame.patches[subject, :, channel] for frame in lit], float)
+    pixels -= dark.patches[subject, :, channel] if dark else 0
     values, roughness = pixels.mean(axis=2), pixels @ ROUGHNESS
     # Fine texture is in every frame in proportion to its value; noise is not.
     texture = values * (values * roughness).sum(axis=0) / ((values**2).sum(axis=0) + 1e-300)
     return Brightness(
         peak=max(float(np.quantile(frame.patches[subject, 4].max(axis=1), 0.99)) for frame in lit),
         clipped=np.array([frame.clipped[subject].mean() for frame in lit]),
-        ambient=float(dark.patches[subject].mean() / max(added.mean(), 1e-6)) if dark else 0.0,
+        ambient=float(dark.patches[subject].mean() / max(light[subject].mean(), 1e-6)) if dark else 0.0,
         signal=float(np.median(values.max(axis=0))),
         noise=robust_deviation(roughness - texture),
     )

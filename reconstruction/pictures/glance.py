@@ -1,7 +1,7 @@
 """The little of a photograph that the checks need, at a size that does not grow with it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from reconstruction.model.grids import bin_pixels, bounding_window, patches, spr
 
 _BLOCKS_ACROSS, _SMALLEST_BLOCK = 48, 6
 _FRAME_PATCHES, _SUBJECT_PATCHES = 20_000, 4000  # a subject fills about a fifth of the frame
+_MANY_FRAMES = 16  # more frames than this share the patches, so that time and memory stay bounded
 
 ROUGHNESS = np.outer([1, -2, 1], [1, -2, 1]).ravel() / 6
 """Second differences both ways, which leave the noise of a 3x3 patch and little of its content."""
@@ -33,28 +34,48 @@ class Glance:
     @property
     def block_noise(self) -> float:
         """One standard deviation of a block's mean."""
-        return robust_deviation(self.patches.mean(axis=2) @ ROUGHNESS) / self.block_side
+        return robust_deviation(grey(self.patches) @ ROUGHNESS) / self.block_side
 
 
-def glance(photograph: Photograph) -> Glance:
-    """At the whole frame."""
-    everywhere = np.ones(photograph.clipped.shape, bool)
-    return _glances([photograph.pixels], [photograph.clipped], everywhere, _FRAME_PATCHES)[0]
+def glance(photograph: Photograph, among: int = 1) -> Glance:
+    """At the whole frame, which is one `among` so many that will be compared."""
+    count = _share(_FRAME_PATCHES, among)
+    return _whole_frame(photograph.clipped.shape, count).glance(photograph.pixels, photograph.clipped)
 
 
 def glances_at_subject(stack: Stack) -> list[Glance]:
     """One per LED. The mask must not be empty."""
-    window = bounding_window(stack.mask)
-    images, usable = stack.images[:, *window], stack.usable[:, *window].astype(bool, copy=False)
-    return _glances(list(images), list(~usable), stack.mask[window], _SUBJECT_PATCHES)
+    places = _Places(stack.mask, _share(_SUBJECT_PATCHES, len(stack.images)))
+    usable = stack.usable.astype(bool, copy=False)
+    return [places.glance(image, ~flags) for image, flags in zip(stack.images, usable, strict=True)]
 
 
-def _glances(images: Sequence[Floats], clipped: Sequence[Bools], mask: Bools, count: int) -> list[Glance]:
-    side = min(max(max(mask.shape) // _BLOCKS_ACROSS, _SMALLEST_BLOCK), *mask.shape)
-    cover = bin_pixels(mask.astype(np.float32), side)
-    covered, points = cover >= cover.max() / 2, spread_over(mask, count)
-    around = patches(mask, *points)
-    return [
-        Glance(bin_pixels(image, side)[covered].mean(axis=1), side, image[around], flags[points])
-        for image, flags in zip(images, clipped, strict=True)
-    ]
+def grey(pixels: Floats) -> Floats:
+    """The mean over the channels of (..., C). NumPy's own is slow along so short an axis."""
+    return sum(np.moveaxis(pixels, -1, 0), np.float32(0)) / pixels.shape[-1]
+
+
+def _share(patches: int, frames: int) -> int:
+    return patches * _MANY_FRAMES // max(frames, _MANY_FRAMES)
+
+
+class _Places:
+    """Where in a mask (H, W) to look: blocks, and about `count` patches."""
+
+    def __init__(self, mask: Bools, count: int) -> None:
+        self._window = bounding_window(mask)
+        inside = mask[self._window]
+        self._side = min(max(max(inside.shape) // _BLOCKS_ACROSS, _SMALLEST_BLOCK), *inside.shape)
+        cover = bin_pixels(inside.astype(np.float32), self._side)
+        self._covered = cover >= cover.max() / 2
+        self._around = np.ravel_multi_index(patches(mask, *spread_over(mask, count)), mask.shape)
+
+    def glance(self, image: Floats, clipped: Bools) -> Glance:
+        blocks = grey(bin_pixels(image[self._window], self._side)[self._covered])
+        pixels = image.reshape(-1, image.shape[-1]).take(self._around, axis=0)
+        return Glance(blocks, self._side, pixels, clipped.take(self._around[:, 4]))
+
+
+@lru_cache(1)
+def _whole_frame(shape: tuple[int, int], count: int) -> _Places:
+    return _Places(np.ones(shape, bool), count)

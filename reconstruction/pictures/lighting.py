@@ -6,7 +6,7 @@ import numpy as np
 
 from reconstruction.model import Bools, Floats, Notice
 from reconstruction.model.notices import fault
-from reconstruction.pictures.glance import Glance
+from reconstruction.pictures.glance import Glance, grey
 from reconstruction.wording import name_leds
 
 # Parts of the light that a typical LED adds. The weakest LED of a usable rig gives about a third, and a
@@ -96,7 +96,7 @@ def _dead(leds: list[int]) -> Notice:
 
 
 def _same_light(added: Sequence[Glance]) -> Notice | None:
-    details = np.array([frame.patches.mean(axis=(1, 2)) for frame in added])
+    details = np.array([grey(frame.patches).mean(axis=1) for frame in added])
     variation = details.std(axis=0).mean() / np.abs(details).mean()
     if variation < _LEAST_VARIATION:
         return fault(

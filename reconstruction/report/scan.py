@@ -98,7 +98,7 @@ def _mask(stack: Stack) -> Figure:
     mask, lit = stack.mask[::step, ::step], stack.images[:, ::step, ::step].max(axis=0)
     lit = lit / _light_colour(stack)
     colours = display.linear_colours(lit, display.white_level(lit, mask))
-    colours[~mask] = colours[~mask] // 2 + np.array([10, 40, 110], np.uint8)
+    colours = np.where(mask[..., None], colours, colours // 2 + np.array([10, 40, 110], np.uint8))
     return Figure(colours, "Mask, on the whole frame: what is tinted blue was left out")
 
 
@@ -150,5 +150,7 @@ def _measurements(stack: Stack, solution: Solution) -> dict[str, str]:
     factors = solution.leds.intensities.mean(axis=1) / stack.leds.intensities.mean(axis=1)
     if not np.allclose(factors, 1):
         changes = enumerate(factors / np.median(factors) - 1, start=1)
-        rows["Refined intensities"] = ", ".join(f"LED {led} {change:+.1%}" for led, change in changes)
+        rows["Refined intensities" if solution.intensities_refined else "Frame gains"] = ", ".join(
+            f"LED {led} {change:+.1%}" for led, change in changes
+        )
     return rows

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from reconstruction.model import Bools, Ints
@@ -31,4 +32,6 @@ class Crop:
 
 def on_background(colours: Ints, mask: Bools) -> Ints:
     """Colours (H, W, 3) inside a mask (H, W), and the page's dark grey outside."""
-    return np.where(mask[..., None], colours, np.array(_BACKGROUND, np.uint8))
+    page = np.tile(np.array(_BACKGROUND, np.uint8), (*mask.shape, 1))
+    cv2.copyTo(np.ascontiguousarray(colours), mask.astype(np.uint8), page)
+    return page

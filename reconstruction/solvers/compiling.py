@@ -4,11 +4,14 @@ import importlib
 import os
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
 from numba.core import event
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from reconstruction.progress import Progress
 
@@ -36,10 +39,39 @@ class _Announcer(event.Listener):
         pass
 
 
+class _CompilerOnDemand(event.Listener):
+    """Numba readies its whole compiler before it reads its cache, which takes longer than all the reading.
+
+    Cached kernels need only its runtime. So `refresh` is put off until something really is compiled.
+    """
+
+    def __init__(self) -> None:
+        self._context = cpu_target.target_context
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        self._context.refresh = lambda: rtsys.initialize(self._context)
+        try:
+            with event.install_listener("numba:compile", self):
+                yield
+        finally:
+            self.on_start(None)
+
+    def on_start(self, started: Any) -> None:
+        vars(self._context).pop("refresh", None)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
 def import_solver(module: str, progress: Progress) -> ModuleType:
     """`module` is named from within the solvers' package."""
-    if module.startswith("joint"):
-        with ExitStack() as helpers, event.install_listener("numba:compile", _Announcer(progress, helpers)):
-            importlib.import_module(f"{_PACKAGE}.{_OWN_HALF}")
-    with event.install_listener("numba:compile", _Announcer(progress)):
-        return importlib.import_module(f"{_PACKAGE}.{module}")
+    with _CompilerOnDemand().waiting():
+        if module.startswith("joint"):
+            with (
+                ExitStack() as helpers,
+                event.install_listener("numba:compile", _Announcer(progress, helpers)),
+            ):
+                importlib.import_module(f"{_PACKAGE}.{_OWN_HALF}")
+        with event.install_listener("numba:compile", _Announcer(progress)):
+            return importlib.import_module(f"{_PACKAGE}.{module}")

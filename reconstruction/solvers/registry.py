@@ -1,5 +1,6 @@
 """One entry to every solver: checks the request, crops to the subject and times the work."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,9 @@ from reconstruction.progress import Progress, silent
 from reconstruction.solvers.options import ESTIMATORS, SOLVERS, Options
 
 if TYPE_CHECKING:
-    from reconstruction.model import Solution, Stack
+    from reconstruction.model import Notice, Solution, Stack
+
+    Solver = Callable[[Stack, Options], Solution]
 
 _MODULES = {
     "joint": "joint.solver",
@@ -21,6 +24,8 @@ _MODULES = {
     "directional": "paper.directional",
 }
 _REFINING = ("joint", "arls")
+_PREVIEW_PIXELS, _MOST_PREVIEWS = 12_000, 3
+_NEAR_ENOUGH = 0.1  # the distance found moves by a small part of the error in the one assumed
 
 
 def solve(
@@ -46,12 +51,41 @@ def solve(
     start = time.perf_counter()
     window = cropping.window(stack)
     cropped = cropping.crop(stack, window, gray=gray)
-    solution = function(cropped, Options(distance, refine_intensities, estimator, progress))
+    options = Options(distance, refine_intensities, estimator, progress)
+    solution = function(cropped, options) if stack.travel is None else _following(function, cropped, options)
     surface = cropping.paste(solution.surface, window, stack)
     seconds = time.perf_counter() - start
+    if solution.distance_measured and solution.distance_uncertainty is None:
+        solution = replace(solution, warnings=(*solution.warnings, _unchecked(solver)))
     return replace(
         solution, surface=surface, solver=solver, seconds=seconds, intensities_refined=refine_intensities
     )
+
+
+def _unchecked(solver: str) -> "Notice":
+    from reconstruction.model.notices import caution
+
+    return caution(
+        "distance-unchecked",
+        f"The {solver} solver does not say how well it knows the distance, and so the model's size.",
+        "Compare with the default solver, which does.",
+    )
+
+
+def _following(function: "Solver", stack: "Stack", options: Options) -> "Solution":
+    """Solve a subject that moved. Where its LEDs were depends on the distance, which small solves find."""
+    from reconstruction.model.pyramid import pyramid
+
+    assert stack.travel is not None
+    distance, small = options.distance or stack.travel.distance, pyramid(stack, _PREVIEW_PIXELS)[0]
+    for _ in range(_MOST_PREVIEWS):
+        assumed = distance
+        distance = function(small.at_distance(assumed), replace(options, progress=silent)).distance
+        if not math.isfinite(distance):
+            return function(stack, options)
+        if math.isclose(distance, assumed, rel_tol=_NEAR_ENOUGH):
+            break
+    return function(stack.at_distance(distance), options)
 
 
 def check_request(
@@ -72,7 +106,7 @@ def check_request(
         raise InputError(f"The {solver} solver has no choice of estimator.", "Use the arls solver for that.")
 
 
-def load(solver: str, progress: Progress = silent) -> Callable[["Stack", Options], "Solution"]:
+def load(solver: str, progress: Progress = silent) -> "Solver":
     """The solver's function, ready to run."""
     from reconstruction.solvers.compiling import import_solver
 

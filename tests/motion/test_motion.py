@@ -86,6 +86,32 @@ def test_drift_is_measured_to_a_fraction_of_a_pixel(drifts, pixels):
     assert worst_error(studio.stack(drifts), with_parallax) < pixels
 
 
+@pytest.mark.parametrize(("solver", "distance"), [("joint", None), ("arls", None), ("directional", 150)])
+def test_the_leds_follow_the_subject_by_its_real_distance(solver, distance):
+    studio = Studio(sensor=SMALL, distance=150)
+    aligned = compensate_motion(replace(studio.stack(STEADY), distance_hint=190 if solver == "arls" else 700))
+    solution = solve(aligned, solver=solver, distance=distance)
+    travelled = (studio.leds.positions - solution.leds.positions)[:, :2]
+    assert travelled == pytest.approx(STEADY * 150 / aligned.K[0, 0], abs=0.12)
+
+
+def test_a_program_may_drop_frames_of_a_subject_that_moved(still):
+    aligned, kept = compensate_motion(shifted(still, STEADY)), [0, 1, 2, 4, 5, 7]
+    fewer = replace(
+        aligned, images=aligned.images[kept], usable=aligned.usable[kept], leds=aligned.leds.select(kept)
+    )
+    assert np.array_equal(solve(fewer).leds.positions, fewer.leds.positions)
+
+
+def test_one_jolt_among_many_frames_is_found():
+    stack = Studio(leds=40, sensor=(384, 256)).stack()
+    assert compensate_motion(stack).images is stack.images
+    drifts = np.outer(np.arange(40) == 23, (1.5, -2))
+    jolted = shifted(stack, drifts)
+    assert "LED 24" in compensate_motion(jolted).corrections[-1]
+    assert worst_error(jolted, lambda points: drifts[:, None]) < 0.3
+
+
 def test_a_head_that_tilts_is_followed(still):
     turns = np.array([cv2.getRotationMatrix2D((144, 190), angle, 1) for angle in np.linspace(0, 1.5, 8)])
     error = worst_error(warped(still, turns), lambda p: p @ turns[..., :2].mT + turns[:, None, :, 2] - p)

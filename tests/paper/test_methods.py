@@ -29,7 +29,8 @@ def test_arls_needs_no_distance_and_never_raises_its_energy(scene, estimator):
     solution = solve(stack, solver="arls", estimator=estimator)
     result = score(solution.surface, truth)
     assert result.coverage == 1 and result.distance_mm < 5 and result.shape_mm < 1 and result.normals_deg < 6
-    assert solution.converged and solution.distance_measured and not solution.warnings
+    assert solution.converged and solution.distance_measured
+    assert [notice.code for notice in solution.warnings] == ["distance-unchecked"]
     assert len(solution.energies) > 1
     assert all((np.diff(level) <= 1e-6 * level[0]).all() for level in solution.energies)
 
@@ -56,7 +57,9 @@ def test_accuracy_from_the_right_distance(scene, solver, shape_mm, normals_deg, 
     result = score(solution.surface, truth)
     assert result.shape_mm < shape_mm and result.normals_deg < normals_deg
     assert np.median(np.abs(solution.surface.albedo[truth.mask] / truth.albedo[truth.mask] - 1)) < albedo
-    assert solution.converged and not solution.warnings
+    assert solution.converged
+    caveat = "distance-unchecked" if solver in ("arls", "alternating") else "distance-given"
+    assert [notice.code for notice in solution.warnings] == [caveat]
 
 
 @pytest.mark.parametrize("solver", ["arls", "alternating"])
@@ -70,7 +73,7 @@ def test_claim_ratio_methods_depend_on_their_start(scene, solver):
     near, far = (solve(scene[0], solver=solver, distance=start) for start in (500, 750))
     assert far.distance - near.distance > 20
     assert not near.distance_measured
-    assert bool(near.warnings) == (solver == "ratio-admm")  # which leaves its start far behind
+    assert (near.warnings[0].code == "far-from-start") == (solver == "ratio-admm")
 
 
 def test_claim_cauchy_with_self_shadows_beats_least_squares(scene):

@@ -13,6 +13,7 @@ from reconstruction.model import Bools, Floats, Stack
 from reconstruction.model.aim import aimed_distance
 from reconstruction.model.grids import Window, bounding_window, longer_side, widened
 from reconstruction.model.notices import fault
+from reconstruction.model.stack import Travel
 from reconstruction.pictures.lighting import unlit
 from reconstruction.progress import Progress, silent
 
@@ -40,11 +41,11 @@ def compensate_motion(stack: Stack, *, progress: Progress = silent) -> Stack:
         return _noting(stack, "No movement between the frames was found.")
 
     # The rig may as well have moved the other way, which matters to light from so near.
-    pixel_mm = aimed_distance(stack) / np.diag(stack.K)[:2]
-    shifts = np.pad(estimate.movement.coefficients[..., 0] * pixel_mm, ((0, 0), (0, 1)))
+    # How far is known only once the distance is, so `solve` corrects this guess.
+    shifts = np.pad(estimate.movement.coefficients[..., 0] / np.diag(stack.K)[:2], ((0, 0), (0, 1)))
     images, usable = _resample(stack, window, estimate.movement, progress)
-    leds = replace(stack.leds, positions=stack.leds.positions - shifts)
-    stack = replace(stack, images=images, usable=usable, leds=leds)
+    stack = replace(stack, images=images, usable=usable, travel=Travel(shifts, 0.0))
+    stack = stack.at_distance(aimed_distance(stack))
 
     amount = f"{sizes.max():.1f} pixels between the frames of LED 1 and LED {sizes.argmax() + 1}"
     if sizes.max() > max(TOO_LARGE_PIXELS, TOO_LARGE_PART * np.sqrt(np.count_nonzero(mask))):

@@ -10,7 +10,8 @@ from reconstruction.correction.motion.patches import Misfit, Patches
 from reconstruction.model import Bools, Floats
 from reconstruction.model.pyramid import halve
 
-FEWEST_PATCHES = 30
+FEWEST_PATCHES, COARSE_PATCHES, MOST_PATCHES = 30, 120, 400
+LARGEST_GROUP = 16  # frames
 MOST_STEPS = 12
 SETTLED = 0.05  # pixels of a pyramid level
 # The cost of a term as large as the whole movement, by degree: a head shifts and turns, and hardly bends.
@@ -27,10 +28,25 @@ class Alignment:
 
 def estimate_movement(images: Floats, mask: Bools) -> Alignment | None:
     """From images (m, H, W, C), m at least 4. None if the subject is too small to tell."""
-    levels = _levels(images, mask)
-    if not levels:
-        return None
-    movement = still = Movement.none(mask, len(images))
+    channels = images.shape[-1]
+    frames = [image @ np.full(channels, 1 / channels, np.float32) for image in images]
+    # The work grows with the square of the frames, so many are aligned to the first in groups.
+    count = -((1 - len(frames)) // (LARGEST_GROUP - 1))
+    movement, gains = Movement.none(mask, len(frames)), []
+    for start in range(1, count + 1):
+        levels = _levels([frames[0], *frames[start::count]], mask, MOST_PATCHES // min(count, 2))
+        if not levels:
+            return None
+        group = _estimate(
+            levels, replace(movement, coefficients=0 * movement.coefficients[: levels[0].count])
+        )
+        movement.coefficients[start::count] = group.movement.coefficients[1:]
+        gains.append(group.gains)
+    return Alignment(movement, np.mean(gains, axis=0))
+
+
+def _estimate(levels: list[Patches], still: Movement) -> Alignment:
+    movement = still
     for level in reversed(levels[1:]):
         movement = _align(
             _better(_Fit([level], still), movement), degree=2 if level.scale <= 2 else 1
@@ -47,13 +63,12 @@ def estimate_movement(images: Floats, mask: Bools) -> Alignment | None:
     return Alignment(from_first, at_rest.costs - fit.costs)
 
 
-def _levels(images: Floats, mask: Bools) -> list[Patches]:
-    """Finest first."""
-    channels = images.shape[-1]
-    frames: list[Floats] = [image @ np.full(channels, 1 / channels, np.float32) for image in images]
+def _levels(frames: list[Floats], mask: Bools, most: int) -> list[Patches]:
+    """Finest first, from grey frames (H, W). The coarse ones only propose, and need fewer patches."""
     levels: list[Patches] = []
-    while len((patches := Patches(frames, mask, 2 ** len(levels))).centres) >= FEWEST_PATCHES:
+    while len((patches := Patches(frames, mask, 2 ** len(levels), most)).centres) >= FEWEST_PATCHES:
         levels.append(patches)
+        most = most if len(levels) < 2 else COARSE_PATCHES
         # Detail that aliased would differ from frame to frame, and pass for movement.
         frames = [halve(cv2.GaussianBlur(frame, (3, 3), 0)) for frame in frames]
     return levels

@@ -15,7 +15,6 @@ from reconstruction.model import Bools, Floats
 
 RANK = 3
 SIDE = 8  # pixels of a patch, at its own scale
-MOST_PATCHES = 400
 LEAST_COVER = 0.6  # part of a patch that the subject must fill
 FINE, BROAD = 0.7, 1.6  # pixels: the detail that is compared lies between these two blurs
 FAINTEST = 1e-3  # part of a patch's brightness below which detail counts as none
@@ -54,12 +53,12 @@ class Misfit:
 
 
 class Patches:
-    """Patches spread over the subject in grey frames (h, w) that were reduced `scale` times."""
+    """Up to `most` patches over the subject, in grey frames (h, w) that were reduced `scale` times."""
 
-    def __init__(self, frames: list[Floats], mask: Bools, scale: int) -> None:
-        self.scale, self._frames = scale, frames
+    def __init__(self, frames: list[Floats], mask: Bools, scale: int, most: int) -> None:
+        self.scale, self.count, self._frames = scale, len(frames), frames
         covered = cv2.blur(mask[::scale, ::scale].astype(np.float32), (SIDE, SIDE)) > LEAST_COVER
-        spacing = max(SIDE // 2, int(np.sqrt(np.count_nonzero(covered) / MOST_PATCHES)) + 1)
+        spacing = max(SIDE // 2, int(np.sqrt(np.count_nonzero(covered) / most)) + 1)
         rows, columns = np.nonzero(covered[spacing // 2 :: spacing, spacing // 2 :: spacing])
         # Interpolation smooths noise, so patches on whole pixels would gain from any shift at all.
         between = np.random.default_rng(0).uniform(-0.5, 0.5, (len(rows), 2))

@@ -55,7 +55,7 @@ def solve_ratio_admm(stack: Stack, options: Options) -> Solution:
         "only reliable near its start.",
         "Give a better --distance, or use the default solver.",
     )
-    return replace(solution, warnings=(warning,))
+    return replace(solution, warnings=(warning, *solution.warnings))
 
 
 class Ratios:

@@ -35,11 +35,12 @@ def at_distance(z: Floats, distance: float) -> Floats:
 
 
 def unmeasured(solution: Solution, options: Options) -> Solution:
-    """Mark a solution whose scale follows from its start, and warn if that start was only a guess."""
-    warning = caution(
-        "distance-guessed",
-        f"The {solution.solver} solver did not measure the distance, so size and shape may be wrong: "
-        f"{solution.distance:.0f} mm rests on a guess.",
-        "Give the real distance with --distance.",
-    )
-    return replace(solution, distance_measured=False, warnings=() if options.distance else (warning,))
+    """Mark a solution whose scale follows from its start, and say so."""
+    cause = f"The {solution.solver} solver did not measure the distance, so size and shape may be wrong:"
+    if options.distance:
+        cause = f"{cause} they rest on the {options.distance:.0f} mm given."
+        warning = caution("distance-given", cause, "Check that figure.")
+    else:
+        cause = f"{cause} {solution.distance:.0f} mm rests on a guess."
+        warning = caution("distance-guessed", cause, "Give the real distance with --distance.")
+    return replace(solution, distance_measured=False, warnings=(warning,))

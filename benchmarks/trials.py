@@ -54,7 +54,12 @@ def draw(seed: int) -> Trial:
     description = f"{len(leds)} LEDs, {layout}; {kind} of {' and '.join(materials)} at {distance:.0f} mm"
     description += ", on a table" * bool(flaws.table) + f", {solver}" * (solver != SOLVERS[0])
     description += f", told {told:.0f}" if told else ""
-    return Trial(description, fault, _spoiled(stack, fault, distance, random), studio.truth(), solver, told)
+    stack, truth = _spoiled(stack, fault, distance, random), studio.truth()
+    if (
+        fault == "knocked"
+    ):  # the surface that each pixel sees counts, not its place in a frame that has turned
+        truth = replace(truth, K=stack.K)
+    return Trial(description, fault, stack, truth, solver, told)
 
 
 def _leds(layout: str, count: int, distance: float, random: np.random.Generator) -> Leds:

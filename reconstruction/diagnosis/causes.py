@@ -1,53 +1,145 @@
 """Deciding whether a stack fits its calibration, and naming the likeliest cause if it does not."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from reconstruction.diagnosis.samples import Samples, brightest_channel, channel_intensities, take_samples
 from reconstruction.diagnosis.sentences import describe_change, describe_tone
-from reconstruction.diagnosis.suspects import Change, Suspect, line_up
+from reconstruction.diagnosis.slopes import check_outline, check_slopes, measure_slopes
+from reconstruction.diagnosis.suspects import REARRANGED, Change, LineUp, Suspect, line_up, with_any_rig
 from reconstruction.model import Solution, Stack, Surface
+from reconstruction.model.algebra import angle_between
 from reconstruction.model.grids import spread_over
-from reconstruction.model.notices import Notice
+from reconstruction.model.notices import Notice, caution, fault, worst
 from reconstruction.wording import as_clause, listed
 
-_VALUES = 8000  # patches times LEDs
-_FEWEST_PATCHES = 60
+_VALUES = 6000  # patches times LEDs
+_LEAST_PATCHES, _FEWEST_PATCHES = 150, 60
+_FAINTEST = 0.05  # of the bright patches
 _CLOSE_FIT = 0.04  # in a worse fit, the tone curve takes up all sorts of error
 
 # More parameters always fit a little better, so they must earn their place.
-_EXTRA_PARAMETERS = {Change.AIM: 1, Change.DIRECTION: 1, Change.POSITION: 2, Change.INTENSITIES: 3}
+_EXTRA_PARAMETERS = {Change.AIM: 1, Change.DIRECTION: 1, Change.POSITION: 2, Change.INTENSITIES: 1.5}
 _TOO_CLOSE_TO_CALL = 1.025
+# Ratios of two misfits. Freeing the depth of a sound scan gains under a tenth.
+_CLEARLY, _BY_FAR = 1.15, 1.5
+_MODEST_GAIN = 0.15  # more is a broken LED, not drift
+_SAME_NORMALS = 8.0  # median degrees; the mean is then about 10°, where a surface counts as wrong
+_BROKEN_PATCH = 0.1  # a residual that turns a normal by 10° or so
+_SOME_BROKEN, _MUCH_BROKEN = 0.17, 0.25  # parts of the subject; highlights and creases take up to a tenth
 
 
 def overdetermined_samples(stack: Stack, surface: Surface) -> Samples | None:
     """Patches lit by more LEDs than their albedo and normal need, or None if too few are."""
-    where = spread_over(surface.mask, max(_VALUES // len(stack.leds), 300))
+    where = spread_over(surface.mask, max(_VALUES // len(stack.leds), _LEAST_PATCHES))
     samples = take_samples(stack, surface, brightest_channel(stack), *where)
-    samples = samples[samples.lit.sum(axis=1) > 3]
+    # Background that has strayed into the mask is noise, and fits no rig.
+    bright = samples.brightness > _FAINTEST * np.quantile(samples.brightness, 0.9)
+    samples = samples[bright & (samples.lit.sum(axis=1) > 3)]
     return samples if len(samples) >= _FEWEST_PATCHES else None
 
 
-def find_cause(stack: Stack, solution: Solution, samples: Samples) -> Notice | None:
-    """The change to the rig that explains the samples clearly better than the calibration does, if any."""
-    intensities = channel_intensities(stack, stack.leds.intensities, brightest_channel(stack))
-    unchanged, *suspects = line_up(
-        samples, stack.leds, intensities, trust_intensities=not solution.intensities_refined
-    )
+def find_cause(stack: Stack, solution: Solution, samples: Samples | None) -> Notice | None:
+    """Why the frames do not fit the calibration or the solver's depth, if they do not.
 
-    ranked = sorted(suspects, key=_score)
+    Without `samples`, only their slopes can tell.
+    """
+    slopes = measure_slopes(stack, solution)
+    twisted, hollow = (check_slopes(slopes), check_outline(slopes)) if slopes else (None, None)
+    if samples is None:
+        return twisted or hollow
+    intensities = channel_intensities(stack, stack.leds.intensities, brightest_channel(stack))
+    fits = line_up(samples, stack.leds, intensities, trust_intensities=not solution.intensities_refined)
+    unchanged, ranked = fits.unchanged, sorted(fits.changes, key=_score)
     convincing = [suspect for suspect in ranked if _score(suspect) < _needed(suspect) * unchanged.fit.misfit]
+    best = convincing[0] if convincing else unchanged
+    change = _named(convincing)
+    if not change and not solution.intensities_refined:
+        # A gain that the fit finds although it is held to a few percent needs no further proof.
+        change = describe_change(replace(unchanged, change=Change.INTENSITIES))
+    if change and change.code in ("led-brightness", "led-intensities") and _survived(solution, best):
+        change = caution(change.code, change.cause, change.remedy, change.leds)
+    if not any(
+        each.change is Change.HALF_TURN and each.fit.misfit < _CLEARLY * unchanged.fit.misfit
+        for each in ranked
+    ):
+        hollow = None
+
+    # In order of trust, and a fault before any caution.
+    found = [
+        twisted if best.change not in REARRANGED else None,
+        _check_material(best),
+        describe_tone(best) if best.fit.misfit < _CLOSE_FIT and not change else None,
+        change,
+        _check_depth(fits, solution),
+        hollow,
+    ]
+    notices = [notice for notice in found if notice]
+    return next((notice for notice in notices if notice.severity is worst(notices)), None)
+
+
+def _named(convincing: list[Suspect]) -> Notice | None:
+    """The best change, and its close rivals."""
     # If the best explanation is a change too small to matter, a worse one that is larger proves nothing.
     if not convincing or (best := describe_change(convincing[0])) is None:
-        return describe_tone(unchanged) if unchanged.fit.misfit < _CLOSE_FIT else None
+        return None
     rivals = [
         rival
         for suspect in convincing[1:]
         if _score(suspect) < _TOO_CLOSE_TO_CALL * _score(convincing[0])
         and (rival := describe_change(suspect)) is not None
-        and rival.headline != best.headline
+        and (rival.code, rival.leds) != (best.code, best.leds)
     ]
     if not rivals:
         return best
     also = listed((as_clause(rival.headline) for rival in rivals[:2]), "or").replace(" since calibration", "")
     return best.reworded(cause=f"{best.cause} Almost as likely: {also}.")
+
+
+def _survived(solution: Solution, suspect: Suspect) -> bool:
+    """Whether the solver's surface stands, despite wrong gains. A large one spoils a measured distance."""
+    gains = suspect.model.gains(suspect.fit.parameters)
+    if solution.distance_measured and np.abs(gains - np.median(gains)).max() > _MODEST_GAIN:
+        return False
+    return bool(
+        np.median(angle_between(suspect.fit.scaled_normals, suspect.model.samples.normals)) < _SAME_NORMALS
+    )
+
+
+def _check_material(best: Suspect) -> Notice | None:
+    """Patches that fit no normal at all, under this rig or any like it."""
+    share = float(np.mean(best.model.patch_misfits(best.fit) > _BROKEN_PATCH))
+    if share < _SOME_BROKEN:
+        return None
+    if np.mean(best.model.patch_misfits(with_any_rig(best)) > _BROKEN_PATCH) < share / 2:
+        cause = f"The frames do not fit the calibration on {share:.0%} of the subject, for no single reason."
+        remedy = "Check that the frames are linear and in order, and that the calibration is this rig's."
+        return fault("unexplained", cause, remedy) if share >= _MUCH_BROKEN else None
+    kind = fault if share >= _MUCH_BROKEN else caution
+    return kind(
+        "material",
+        f"The material of {share:.0%} of the subject breaks the light model, as metal and glass do. "
+        "The shape is unreliable there.",
+        "Dull it with a matte spray or powder. If it is matte already, check that it kept still.",
+    )
+
+
+def _check_depth(fits: LineUp, solution: Solution) -> Notice | None:
+    """A solver that has settled in the wrong place, although the calibration is right."""
+    model, fit = fits.unchanged.model, fits.unchanged.fit
+    worse = fits.as_solved.misfit / fit.misfit
+    if worse < _CLEARLY:
+        return None
+    distance = solution.distance * np.median(model.points(fit.parameters)[:, 2] / model.samples.depth)
+    kind = fault if worse > _BY_FAR else caution
+    return kind(
+        "depth-disputed",
+        f"The frames fit another surface better than the solver's. It lies at about {distance:.0f} mm, and "
+        f"the solver's at {solution.distance:.0f} mm.",
+        f"Reconstruct with --distance {distance:.0f}, and the default solver. If that fails, calibrate "
+        "again.",
+    )
 
 
 def _score(suspect: Suspect) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
-from reconstruction.model.algebra import solve_symmetric, unit
+from reconstruction.model.algebra import dot, solve_symmetric, unit
 from reconstruction.model.leds import Light
 
 # Parameters are departures from the calibration and from the solver's depth. First those of the scene:
@@ -19,32 +19,54 @@ DEPTH = list(range(7))  # log depth: a quadratic over the picture, then the heig
 TONE = [7]  # log of the power that makes values linear
 ZOOM = [8]  # log focal length
 AIM = [9, 10]  # radians by which the camera has turned
-GLOSS = [11, 12]  # strengths of a narrow and a broad specular lobe
-STRAY = [13]  # light that is in every frame, as a part of their mean
-_SHARED = 14
+GLOSS = [11, 12, 13, 14]  # strengths of specular lobes, from narrow to broad
+STRAY = [15]  # light that is in every frame, as a part of their mean
+MATTE = [16, 17, 18]  # how the matte part departs from Lambert's law: see `_departures`
+_SHARED = 19
 # Then, for each frame's LED:
 GAIN = [0]  # log intensity
 POSITION = [1, 2, 3]  # in units of the LEDs' distance from the subject
 DIRECTION = [4, 5, 6]  # added to the unit vector
-_PER_LED = 7
+FLICKER = [7]  # log intensity again, but only the percent or two by which no frame repeats
+_PER_LED = 8
 
 _FLOOR = 0.005  # residuals below this part of a patch's brightness are as good as none
 _LONGEST_STEP = 0.3
-_ROUGHNESS = np.array([0.2, 0.45])  # of the two GGX lobes
+_ROUGHNESS = np.array([0.13, 0.22, 0.36, 0.6])  # of Gaussian lobes, whose sums also make the long tail of GGX
 _DAMPING = 0.02  # per redundant value; holds still what the samples hardly reveal
 # A parameter's square, times its prior, is added to the log of the misfit: a large change needs more proof.
 _PRIOR = 0.05
 _LED_PRIORS = (_PRIOR, 0.8, 0.8, 0.8, 0.3, 0.3, 0.3)
+_FLICKER_PRIOR = 100.0  # shared among the LEDs: if all are 2% off, the misfit must fall by 4%
+_AIM_PRIOR = 3.0  # a knock of 10° would have been noticed, and must lower the misfit by a tenth
 _TONE_PRIOR = 0.5  # cameras are nearly linear: a power of 2 must lower the misfit by a fifth
 
 
 def of_led(led: int, parameters: Sequence[int]) -> list[int]:
-    """Where one LED's GAIN, POSITION or DIRECTION stands among all parameters."""
+    """Where one LED's own parameters stand among all parameters."""
     return [_SHARED + _PER_LED * led + parameter for parameter in parameters]
 
 
-def all_gains(count: int) -> list[int]:
-    return [of_led(led, GAIN)[0] for led in range(count)]
+def of_all(count: int, parameters: Sequence[int]) -> list[int]:
+    return [index for led in range(count) for index in of_led(led, parameters)]
+
+
+def fit_patches(lights: Floats, values: Floats, slopes: Floats, weights: Floats) -> tuple[Floats, ...]:
+    """Fit albedo and normal to each of n patches, under light vectors (..., n, m, 3) and an L1 loss.
+
+    `slopes` (n, m) scale the residuals, and are 0 where a value is not lit. Gives the log misfit (...), in
+    which patches count by the log of their loss, and the residuals, weights and normals of a `RigFit`.
+    """
+    lit = slopes > 0
+    redundancy = lit.sum(axis=1) - 3.0
+    for _ in range(2):
+        weighted = (lights * (weights * slopes**2)[..., None]).mT
+        scaled_normals = solve_symmetric(weighted @ lights, weighted @ values[..., None])
+        residuals = (values - (lights @ scaled_normals)[..., 0]) * slopes
+        size = np.sqrt(residuals**2 + _FLOOR**2)
+        loss = (size - _FLOOR).sum(axis=-1) / redundancy + _FLOOR
+        weights = lit / (size * loss[..., None])
+    return np.log(loss) @ redundancy / redundancy.sum(), residuals, weights, scaled_normals[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +91,14 @@ class RigModel:
         relief = np.log(samples.depth / centre[2])
         self.depth_basis = np.c_[np.ones_like(x), np.c_[x, y, x * x, x * y, y * y] / 10, relief]
         self.redundancy = samples.lit.sum(axis=1) - 3.0
-        self.priors = np.r_[np.full(_SHARED, _PRIOR), np.tile(_LED_PRIORS, len(order))]
-        self.priors[TONE], self.priors[DEPTH[-1]] = _TONE_PRIOR, 0
+        self.priors = np.r_[
+            np.full(_SHARED, _PRIOR), np.tile([*_LED_PRIORS, _FLICKER_PRIOR / len(order)], len(order))
+        ]
+        self.priors[TONE], self.priors[AIM], self.priors[DEPTH[-1]] = _TONE_PRIOR, _AIM_PRIOR, 0
         mean = np.broadcast_to(samples.values.mean(axis=1)[:, None, None], (*samples.values.shape, 1))
-        self.added_light = np.concatenate([self._specular_lobes(), mean], axis=2)
+        light = self._light(self.start())
+        self.added_light = np.concatenate([self._specular_lobes(light), mean], axis=2)
+        self.departures = self._departures(light)
 
     def start(self, *, distance: float | None = None) -> Floats:
         """Parameters of the calibration itself, with the solver's depth or with a plane at `distance` mm."""
@@ -82,22 +108,17 @@ class RigModel:
             parameters[DEPTH[-1]] = -1
         return parameters
 
+    def lights(self, parameters: Floats) -> Floats:
+        """Light vectors (n, m, 3)."""
+        return self._vectors(self._light(parameters), parameters)
+
     def evaluate(self, parameters: Floats, weights: Floats | None = None) -> RigFit:
-        """Fit albedo and normal to each patch under an L1 loss; patches count by the log of their loss."""
-        lights = self._vectors(self._light(parameters), parameters)
+        """`weights` (n, m), of a fit nearby, are where the reweighting starts."""
         values, tone_slope = self._linear_values(parameters)
         values = values - self.added_light @ parameters[GLOSS + STRAY]
         weights = tone_slope if weights is None else weights
-        for _ in range(2):
-            weighted = (lights * (weights * tone_slope**2)[..., None]).transpose(0, 2, 1)
-            scaled_normals = solve_symmetric(weighted @ lights, weighted @ values[..., None])
-            residuals = (values - (lights @ scaled_normals)[..., 0]) * tone_slope
-            size = np.sqrt(residuals**2 + _FLOOR**2)
-            loss = (size - _FLOOR).sum(axis=1) / self.redundancy + _FLOOR
-            weights = self.samples.lit / (size * loss[:, None])
-        prior = self.priors @ parameters**2
-        misfit = float(np.exp(np.average(np.log(loss), weights=self.redundancy) + prior))
-        return RigFit(parameters, misfit, residuals, weights, scaled_normals[..., 0])
+        log_misfit, *patches = fit_patches(self.lights(parameters), values, tone_slope, weights)
+        return RigFit(parameters, float(np.exp(log_misfit + self.priors @ parameters**2)), *patches)
 
     def refine(self, fit: RigFit, free: list[int], iterations: int = 14) -> RigFit:
         """Lower the misfit by changing the `free` parameters."""
@@ -119,22 +140,36 @@ class RigModel:
     def normal_equations(self, fit: RigFit, free: list[int]) -> tuple[Floats, Floats]:
         """The Gauss-Newton matrix (f, f) and right-hand side (f,) of the free parameters."""
         lights, shared, per_led = self._derivatives(fit)
-        jacobian = np.zeros((*fit.residuals.shape, len(free)))
-        for column, parameter in enumerate(free):
-            if parameter < _SHARED:
-                jacobian[..., column] = shared[..., parameter]
-            else:
-                led, which = divmod(parameter - _SHARED, _PER_LED)
-                jacobian[:, led, column] = per_led[:, led, which]
         root = np.sqrt(fit.weights)
         scale = (root * self._linear_values(fit.parameters)[1])[..., None]
-        lights, jacobian = lights * scale, jacobian * scale
-        transposed = lights.transpose(0, 2, 1)
-        jacobian -= lights @ solve_symmetric(transposed @ lights, transposed @ jacobian)
-        jacobian = jacobian.reshape(-1, len(free))
+        indices = np.array(sorted(free))
+        leds, own = np.divmod(indices[indices >= _SHARED] - _SHARED, _PER_LED)
+        # An LED's parameter touches one value of each patch, so its column is kept as (n,), not (n, m).
+        lights, errors = lights * scale, root * fit.residuals
+        wide = shared[..., indices[indices < _SHARED]] * scale
+        narrow = per_led[:, leds, own] * scale[:, leds, 0]
+        flat = wide.reshape(errors.size, -1)
+        mixed = np.einsum("nfs,nf->sf", wide[:, leds], narrow)
+        matrix = np.block([[flat.T @ flat, mixed], [mixed.T, narrow.T @ narrow * (leds[:, None] == leds)]])
+        right = np.r_[flat.T @ errors.ravel(), (narrow * errors[:, leds]).sum(axis=0)]
+
+        coupling = np.concatenate([lights.mT @ wide, lights[:, leds].mT * narrow[:, None]], axis=2)
+        absorbed = solve_symmetric(lights.mT @ lights, coupling).reshape(-1, len(free))
+        matrix -= coupling.reshape(-1, len(free)).T @ absorbed
+        right -= absorbed.T @ (lights.mT @ errors[..., None]).ravel()
+
+        asked = np.searchsorted(indices, free)
         prior = 2 * self.redundancy.sum() * self.priors[free]
-        matrix = jacobian.T @ jacobian + np.diag(prior + _DAMPING * self.redundancy.sum())
-        return matrix, jacobian.T @ (root * fit.residuals).ravel() - prior * fit.parameters[free]
+        matrix = matrix[np.ix_(asked, asked)] + np.diag(prior + _DAMPING * self.redundancy.sum())
+        return matrix, right[asked] - prior * fit.parameters[free]
+
+    def patch_misfits(self, fit: RigFit) -> Floats:
+        """(n,) each patch's typical residual."""
+        return np.abs(fit.residuals).sum(axis=1) / self.redundancy
+
+    def gains(self, parameters: Floats) -> Floats:
+        """(m,) the log of each frame's brightness over the calibration's."""
+        return parameters[_SHARED:].reshape(-1, _PER_LED)[:, GAIN + FLICKER].sum(axis=1)
 
     def points(self, parameters: Floats) -> Floats:
         """Where the patches are (n, 3), in mm."""
@@ -142,14 +177,25 @@ class RigModel:
         rays[:, :2] = rays[:, :2] * np.exp(-parameters[ZOOM]) + parameters[AIM]
         return rays * (self.samples.depth * np.exp(self.depth_basis @ parameters[DEPTH]))[:, None]
 
-    def _specular_lobes(self) -> Floats:
-        """Highlights (n, m, 2) where the solver's normals put them, in the unit of the values."""
-        light = self._light(self.start())
+    def _departures(self, light: Light) -> Floats:
+        """(n, m, 3) terms of the log reflectance: grazing light, rough facets, and light from near the eye.
+
+        Between them they follow Fresnel's, Minnaert's and Oren and Nayar's laws. What depends on the view
+        alone is part of the albedo.
+        """
+        normals, to_eye = unit(self.samples.normals)[:, None], -unit(self.samples.rays)[:, None]
+        incidence, exitance = (dot(each, normals).clip(0.1, 1) for each in (light.towards, to_eye))
+        phase = dot(light.towards, to_eye)
+        backward = np.maximum(phase - incidence * exitance, 0) / np.maximum(incidence, exitance)
+        return np.stack([(1 - incidence) ** 3, np.minimum(backward, 1.5), 1 - phase], axis=-1)
+
+    def _specular_lobes(self, light: Light) -> Floats:
+        """Highlights (n, m, 4) where the solver's normals put them, in the unit of the values."""
         normals, to_eye = unit(self.samples.normals), -unit(self.samples.rays)
-        cosine = np.maximum(unit(light.towards + to_eye[:, None]) @ normals[..., None], 0)
+        cosine = np.maximum(unit(light.towards + to_eye[:, None]) @ normals[..., None], 0.1)
         facing = np.maximum(np.sum(normals * to_eye, axis=1), 0.2)
         strength = light.irradiance * self.intensities / (facing * self.samples.brightness)[:, None]
-        lobes = (_ROUGHNESS**2 / (1 - cosine**2 * (1 - _ROUGHNESS**2))) ** 2
+        lobes = np.exp((1 - cosine**-2) / _ROUGHNESS**2)
         return lobes * (strength / np.median(strength))[..., None]
 
     def _linear_values(self, parameters: Floats) -> tuple[Floats, Floats]:
@@ -161,14 +207,16 @@ class RigModel:
     def _light(self, parameters: Floats) -> Light:
         changes = parameters[_SHARED:].reshape(-1, _PER_LED)
         positions = self.leds.positions + self.reach * changes[:, POSITION]
-        leds = replace(
-            self.leds, positions=positions, directions=unit(self.leds.directions + changes[:, DIRECTION])
-        )
+        turns = changes[:, DIRECTION]
+        directions = unit(self.leds.directions + turns) if turns.any() else self.leds.directions
+        leds = replace(self.leds, positions=positions, directions=directions)
         return leds.light_at(self.points(parameters)[:, None])
 
     def _strengths(self, parameters: Floats) -> Floats:
-        """(m, 1) the intensities."""
-        return self.intensities[:, None] * np.exp(parameters[_SHARED:].reshape(-1, _PER_LED)[:, GAIN])
+        """(n, m, 1) the intensities, times the reflectance over Lambert's."""
+        return (self.intensities * np.exp(self.gains(parameters) + self.departures @ parameters[MATTE]))[
+            ..., None
+        ]
 
     def _vectors(self, light: Light, parameters: Floats) -> Floats:
         """Light vectors (n, m, 3) at those intensities."""
@@ -188,6 +236,18 @@ class RigModel:
         by_zoom = -by_aim @ (self.samples.rays[:, :2, None] * np.exp(-fit.parameters[ZOOM]))
         linear = self._linear_values(fit.parameters)[0][..., None]
         shared = np.concatenate(
-            [by_depth, -linear * np.log(linear), by_zoom, by_aim, self.added_light], axis=2
+            [
+                by_depth,
+                -linear * np.log(linear),
+                by_zoom,
+                by_aim,
+                self.added_light,
+                predicted * self.departures,
+            ],
+            axis=2,
         )
-        return lights, shared, np.concatenate([predicted, self.reach * by_position, by_direction], axis=2)
+        return (
+            lights,
+            shared,
+            np.concatenate([predicted, self.reach * by_position, by_direction, predicted], axis=2),
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints, Stack, Surface
+from reconstruction.model.algebra import unit
 from reconstruction.model.camera import pixel_rays
 from reconstruction.model.grids import patches, spread_over
 
@@ -40,19 +41,28 @@ def channel_intensities(stack: Stack, intensities: Floats, channel: int) -> Floa
     return intensities[:, channel] if stack.images.shape[-1] == 3 else intensities.mean(axis=1)
 
 
+def lit_values(values: Floats, usable: Bools) -> Bools:
+    """Which of the values (n, m) are neither clipped nor in shadow."""
+    second = np.sort(values * usable, axis=1)[:, -2:-1]
+    return usable & (values > np.maximum(_SHADOW * second, 0))
+
+
 def take_samples(stack: Stack, surface: Surface, channel: int, rows: Ints, columns: Ints) -> Samples:
     """The 3x3 patches around these pixels (n,), at which the surface is known."""
     at = patches(surface.mask, rows, columns)
-    values = stack.images[..., channel][:, at[0], at[1]].mean(axis=2, dtype=float).T
-    usable = stack.usable[:, at[0], at[1]].all(axis=2).T
-    ranked = np.sort(values * usable, axis=1)
-    lit = usable & (values > np.maximum(_SHADOW * ranked[:, -2:-1], 0))
-    brightness = np.maximum(ranked[:, -1], 1e-12)
+    values = stack.images[:, at[0], at[1], channel].mean(axis=2, dtype=float).T
+    rays, depth = pixel_rays(surface.K, columns, rows), surface.depth[rows, columns].astype(float)
+    if stack.images.shape[-1] == 3 and stack.leds.beams is not None:
+        away = unit((rays * depth[:, None])[:, None] - stack.leds.positions)
+        values /= stack.leds.tint(away)[..., channel]
+    usable = np.asarray(stack.usable[:, at[0], at[1]].all(axis=2)).T
+    lit = lit_values(values, usable)
+    brightness = np.maximum((values * usable).max(axis=1), 1e-12)
     return Samples(
         values=np.where(lit, values, 0) / brightness[:, None],
         brightness=brightness,
         lit=lit,
-        rays=pixel_rays(surface.K, columns, rows),
-        depth=surface.depth[rows, columns].astype(float),
+        rays=rays,
+        depth=depth,
         normals=surface.normals[at].mean(axis=1, dtype=float),
     )

@@ -6,7 +6,7 @@ from reconstruction.diagnosis import rig_fit
 from reconstruction.diagnosis.suspects import Change, Suspect
 from reconstruction.model import Floats
 from reconstruction.model.algebra import angle_between
-from reconstruction.model.notices import Notice, fault
+from reconstruction.model.notices import Notice, caution, fault
 from reconstruction.wording import listed, name_leds
 
 # Smaller changes than these are within what calibration, gloss and interreflection account for.
@@ -18,6 +18,9 @@ _LEAST_STRAY = 0.08
 _LEAST_GAMMA = 1.6
 _LEAST_AIM = 1.0  # degrees
 _LONGEST_MOVE = 1000  # mm
+# But from this part of them, a change of geometry that clearly fits better can cost millimetres: a caution.
+_SLIGHT = 0.4
+_SLIGHT_GAMMA = 1.15
 
 _RECALIBRATE = "calibrate again with: rig calibrate"
 
@@ -25,13 +28,18 @@ _RECALIBRATE = "calibrate again with: rig calibrate"
 def describe_change(suspect: Suspect) -> Notice | None:
     """The change in words, or None if it is too small to matter."""
     parameters, led = suspect.fit.parameters, suspect.led
+    gains = suspect.model.gains(parameters)
     match suspect.change:
+        case Change.LEFT_FOR_RIGHT | Change.TOP_FOR_BOTTOM:
+            return mirrored(int(suspect.change is Change.TOP_FOR_BOTTOM))
+        case Change.HALF_TURN:
+            return lights_turned(180)
         case Change.ORDER:
             return _order(suspect.model.order.tolist())
         case Change.INTENSITIES:
-            return _intensities(parameters[rig_fit.all_gains(len(suspect.model.order))])
+            return _intensities(gains)
         case Change.BRIGHTNESS:
-            return _brightness(led, np.expm1(parameters[rig_fit.of_led(led, rig_fit.GAIN)[0]]))
+            return _brightness(led, np.expm1(gains[led] - np.median(gains)))
         case Change.POSITION:
             place = suspect.model.leds.positions[led] - np.median(suspect.model.points(parameters), axis=0)
             return _move(led, place, suspect.model.reach * parameters[rig_fit.of_led(led, rig_fit.POSITION)])
@@ -54,7 +62,38 @@ def describe_tone(suspect: Suspect) -> Notice | None:
     gamma = np.exp(suspect.fit.parameters[rig_fit.TONE[0]])
     cause = f"The frames seem not to be linear, but to have a gamma of about {gamma:.1f}."
     remedy = "PNG and TIFF files are taken as linear. Use the RAW files, or develop them with no tone curve."
-    return fault("tone-curve", cause, remedy) if gamma >= _LEAST_GAMMA else None
+    if gamma < _LEAST_GAMMA:
+        return caution("tone-curve", cause, remedy) if gamma >= _SLIGHT_GAMMA else None
+    return fault("tone-curve", cause, remedy)
+
+
+def mirrored(axis: int | None) -> Notice:
+    """`axis` is 0 for x and 1 for y, if it is known."""
+    how = "" if axis is None else (", left for right", ", top for bottom")[axis]
+    return fault(
+        "mirrored",
+        f"The lights or the frames seem to be mirrored{how}.",
+        "The LEDs' coordinates must have x to the right and y down, not up, and the frames must not be "
+        "flipped. On a ring of LEDs, frames in reverse order look the same.",
+    )
+
+
+def lights_turned(degrees: float) -> Notice:
+    """The slopes cannot tell a turn from one that is 180° more."""
+    how = "upside down" if degrees == 180 else f"turned by about {degrees:.0f}° or {degrees + 180:.0f}°"
+    return fault(
+        "lights-turned",
+        f"The frames seem to be {how} against the lights.",
+        "Keep the frames in the sensor's orientation, and the LEDs' coordinates with x to the right and y "
+        "down. On a ring of LEDs, frames that start at the wrong LED look the same.",
+    )
+
+
+def _graded(notice: Notice, size: float) -> Notice | None:
+    """A fault, a caution or nothing. `size` is the change over the least that is a fault."""
+    if size < _SLIGHT:
+        return None
+    return notice if size >= 1 else caution(notice.code, notice.cause, notice.remedy, notice.leds)
 
 
 def _stray_light(part: float) -> Notice | None:
@@ -79,35 +118,34 @@ def _brightness(led: int, change: float) -> Notice | None:
 def _move(led: int, place: Floats, move: Floats) -> Notice | None:
     """`place` (3,) is the calibrated LED's from the subject, in mm like `move`."""
     distance, millimetres = np.linalg.norm(place), np.linalg.norm(move)
-    if millimetres < _LEAST_MOVE * distance:
-        return None
     if millimetres > _LONGEST_MOVE and angle_between(place, place + move) < _LEAST_TURN:
         # The fit has slid a distant light along its line of sight, which only changes its brightness.
         return _brightness(led, (distance / np.linalg.norm(place + move)) ** 2 - 1)
     cause = f"LED {led + 1} seems to have moved by about {millimetres:.0f} mm since calibration."
-    return fault("led-moved", cause, f"Fasten it and {_RECALIBRATE}", (led,))
+    return _graded(
+        fault("led-moved", cause, f"Fasten it and {_RECALIBRATE}", (led,)),
+        float(millimetres / distance) / _LEAST_MOVE,
+    )
 
 
 def _turn(led: int, degrees: float) -> Notice | None:
     cause = f"LED {led + 1} seems to have been turned by about {degrees:.0f}° since calibration."
-    return (
-        fault("led-turned", cause, f"Fasten it and {_RECALIBRATE}", (led,))
-        if degrees >= _LEAST_TURN
-        else None
-    )
+    return _graded(fault("led-turned", cause, f"Fasten it and {_RECALIBRATE}", (led,)), degrees / _LEAST_TURN)
 
 
 def _zoom(change: float) -> Notice | None:
     way = "in" if change > 0 else "out"
     cause = f"The lens seems to have been zoomed {way} by about {abs(change):.0%} since calibration."
     remedy = f"Tape the zoom and focus rings, and {_RECALIBRATE}"
-    return fault("zoom-changed", cause, remedy) if abs(change) >= _LEAST_ZOOM else None
+    return _graded(fault("zoom-changed", cause, remedy), abs(change) / _LEAST_ZOOM)
 
 
 def _aim(degrees: float) -> Notice | None:
-    cause = f"The camera seems to have been knocked by about {degrees:.0f}° since calibration."
+    cause = (
+        f"The camera seems to have been knocked by about {degrees:.{int(degrees < 1)}f}° since calibration."
+    )
     remedy = f"Unless the frames were cropped, fasten the camera and {_RECALIBRATE}"
-    return fault("camera-knocked", cause, remedy) if degrees >= _LEAST_AIM else None
+    return _graded(fault("camera-knocked", cause, remedy), degrees / _LEAST_AIM)
 
 
 def _order(order: list[int]) -> Notice:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reconstruction.diagnosis.mask_check import check_mask
 from reconstruction.model import Notice, Stack
 from reconstruction.model.camera import middle_ray
 from reconstruction.model.notices import fault
@@ -14,11 +15,15 @@ _WORKING_DISTANCES = np.geomspace(150, 1500, 8)  # mm
 
 
 def check_stack(stack: Stack) -> tuple[Notice, ...]:
-    """Notices about exposure, dead LEDs and the spread of the light."""
+    """Notices about exposure, dead LEDs, the spread of the light and the mask."""
     if not stack.mask.any():
         return (fault("mask-empty", "The mask is empty.", "Give a mask that is white on the subject."),)
     lighting, exposure = check_frames(stack)
-    return (*([lighting] if lighting else exposure), *check_spread(stack))
+    return (
+        *([lighting] if lighting else exposure),
+        *check_spread(stack),
+        *check_mask(stack),
+    )
 
 
 def check_frames(stack: Stack) -> tuple[Notice | None, list[Notice]]:

@@ -1,7 +1,7 @@
 """The ways in which a rig may differ from its calibration, each fitted to the samples."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import combinations
 
@@ -12,9 +12,13 @@ from reconstruction.diagnosis.rig_fit import RigFit, RigModel
 from reconstruction.diagnosis.samples import Samples
 from reconstruction.model import Floats, Ints, Leds
 
-_SCENE = rig_fit.DEPTH + rig_fit.TONE + rig_fit.GLOSS
+_MATERIAL = rig_fit.GLOSS + rig_fit.MATTE
+_TONE_NEEDED = (
+    0.85  # of the misfit. A tone curve can pass for a little of anything, so it must earn its place.
+)
 _SCREENING_VALUES = 1200  # enough to rank orders of the frames
 _WORTH_FITTING = 0.005  # a step predicts only part of the final fall, so this is set low
+_WORTH_A_TRY = 1.3  # times the calibration's misfit, in a quick fit
 _WORST_LEDS = 8  # in a larger rig, only so many are suspected one by one
 
 
@@ -28,6 +32,13 @@ class Change(Enum):
     ZOOM = auto()
     AIM = auto()
     STRAY_LIGHT = auto()
+    LEFT_FOR_RIGHT = auto()
+    TOP_FOR_BOTTOM = auto()
+    HALF_TURN = auto()
+
+
+_FLIPS = {Change.LEFT_FOR_RIGHT: (-1, 1, 1), Change.TOP_FOR_BOTTOM: (1, -1, 1), Change.HALF_TURN: (-1, -1, 1)}
+REARRANGED = (Change.ORDER, *_FLIPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +49,45 @@ class Suspect:
     led: int = -1
 
 
-def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensities: bool) -> list[Suspect]:
-    """The calibration as it is, then the likeliest changes. Intensities (m,) are of the samples' channel."""
+@dataclass(frozen=True, eq=False)
+class LineUp:
+    as_solved: RigFit  # the calibration, with the solver's depth
+    unchanged: Suspect  # the calibration, with the depth that suits it best
+    changes: list[Suspect]  # the likeliest
+
+
+def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensities: bool) -> LineUp:
+    """Intensities (m,) are of the samples' channel."""
     count = len(leds)
-    gains = rig_fit.all_gains(count)
-    always = _SCENE if trust_intensities else _SCENE + gains
-    few = samples[:: samples.values.size // _SCREENING_VALUES + 1]
+    gains, in_order = rig_fit.of_all(count, rig_fit.GAIN), np.arange(count)
+    surface = _MATERIAL + (rig_fit.of_all(count, rig_fit.FLICKER) if trust_intensities else gains)
+    always = rig_fit.DEPTH + surface
 
-    def fitted(order: Ints) -> tuple[RigModel, RigFit]:
+    def fitted(samples: Samples, screen: _Screen, order: Ints) -> tuple[RigModel, RigFit]:
         model = RigModel(samples, leds, intensities, order)
-        start = _best_start(RigModel(few, leds, intensities, order))[1]
-        return model, model.refine(model.evaluate(model.start(distance=start)), always)
+        return model, model.refine(model.evaluate(model.start(distance=screen.start(order))), always)
 
-    model, unchanged = fitted(np.arange(count))
+    screen, model = _Screen(samples, leds, intensities), RigModel(samples, leds, intensities, in_order)
+    as_solved = model.refine(model.evaluate(model.start()), surface)
+    unchanged = model.refine(as_solved, always)
+    if screen.start(in_order) is not None:
+        unchanged = min(unchanged, fitted(samples, screen, in_order)[1], key=lambda fit: fit.misfit)
+    toned = model.refine(unchanged, always + rig_fit.TONE)
+    if toned.misfit < _TONE_NEEDED * unchanged.misfit:
+        unchanged, as_solved = toned, model.refine(as_solved, surface + rig_fit.TONE)
+        always += rig_fit.TONE
+
     worst = np.argsort(-np.abs(unchanged.residuals).sum(axis=0) / (samples.lit.sum(axis=0) + 1))[:_WORST_LEDS]
-    suspects = [Suspect(Change.NOTHING, model, unchanged)]
-    suspects += [
-        Suspect(Change.ORDER, *fitted(order)) for order in _likely_orders(few, leds, intensities, worst)
-    ]
+    suspects = []
+    for order in _likely_orders(screen, count, worst):
+        suspects.append(Suspect(Change.ORDER, *fitted(samples, screen, order)))
+    worth_a_try = _WORTH_A_TRY * screen.ranked([in_order])[0][0]
+    for change, signs in _FLIPS.items():
+        # To mirror the subject is the same as to mirror the LEDs with their beams.
+        flipped = replace(samples, rays=samples.rays * signs)
+        screen = _Screen(flipped, leds, intensities)
+        if screen.ranked([in_order])[0][0] < worth_a_try:
+            suspects.append(Suspect(change, *fitted(flipped, screen, in_order)))
 
     choices = [
         (Change.ZOOM, -1, rig_fit.ZOOM),
@@ -75,7 +107,14 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
         if falls[index] > _WORTH_FITTING and sum(other.change is change for other in suspects) < 2:
             suspects.append(Suspect(change, model, model.refine(unchanged, always + free), led))
     # A camera's contrast curve can pass for stray light below zero, which explains nothing.
-    return [suspect for suspect in suspects if suspect.fit.parameters[rig_fit.STRAY[0]] >= 0]
+    suspects = [suspect for suspect in suspects if suspect.fit.parameters[rig_fit.STRAY[0]] >= 0]
+    return LineUp(as_solved, Suspect(Change.NOTHING, model, unchanged), suspects)
+
+
+def with_any_rig(suspect: Suspect) -> RigFit:
+    """The fit when every LED may be anywhere near, and of any brightness. What remains is not the rig's."""
+    leds = rig_fit.of_all(len(suspect.model.order), rig_fit.GAIN + rig_fit.POSITION)
+    return suspect.model.refine(suspect.fit, rig_fit.DEPTH + _MATERIAL + leds)
 
 
 def _predicted_falls(model: RigModel, fit: RigFit, always: list[int], choices: list[list[int]]) -> Floats:
@@ -92,35 +131,47 @@ def _predicted_falls(model: RigModel, fit: RigFit, always: list[int], choices: l
     )
 
 
-def _best_start(model: RigModel) -> tuple[float, float | None]:
-    """The lowest misfit, and its distance: of the solver's surface (None), or of a plane before the LEDs.
+class _Screen:
+    """Quick matte fits of a few samples, with the solver's surface and with planes before the LEDs.
 
     With a wrong rig, the solver's distance can be anything.
     """
-    spread = np.linalg.norm(
-        model.leds.positions[:, :2] - model.leds.positions[:, :2].mean(axis=0), axis=1
-    ).mean()
-    planes = model.leds.positions[:, 2].mean() + spread * np.array([0.7, 1.1, 1.7, 3.0])
-    starts = [None, *planes[planes > 0].tolist()]
-    misfits = [model.evaluate(model.start(distance=start)).misfit for start in starts]
-    return min(misfits), starts[int(np.argmin(misfits))]
+
+    def __init__(self, samples: Samples, leds: Leds, intensities: Floats) -> None:
+        self._samples = samples[:: samples.values.size // _SCREENING_VALUES + 1]
+        model = RigModel(self._samples, leds, intensities, np.arange(len(leds)))
+        across = leds.positions[:, :2]
+        spread = np.linalg.norm(across - across.mean(axis=0), axis=1).mean()
+        planes = leds.positions[:, 2].mean() + spread * np.array([0.7, 1.1, 1.7, 3.0])
+        self._starts: list[float | None] = [None, *planes[planes > 0].tolist()]
+        self._lights = np.array([model.lights(model.start(distance=start)) for start in self._starts])
+
+    def ranked(self, orders: Sequence[Ints]) -> list[tuple[float, tuple[int, ...]]]:
+        """Each order after its lowest misfit, best first."""
+        misfits = np.concatenate([self._misfits(orders[i : i + 16]) for i in range(0, len(orders), 16)])
+        return sorted(zip(misfits.min(axis=1).tolist(), map(tuple, orders), strict=True))
+
+    def start(self, order: Ints) -> float | None:
+        """The best plane's distance, or None for the solver's surface."""
+        return self._starts[self._misfits([order]).argmin()]
+
+    def _misfits(self, orders: Sequence[Ints]) -> Floats:
+        """(orders, starts)"""
+        lights, lit = np.array([self._lights[:, :, order] for order in orders]), self._samples.lit * 1.0
+        return np.exp(rig_fit.fit_patches(lights, self._samples.values, lit, lit)[0])
 
 
-def _likely_orders(samples: Samples, leds: Leds, intensities: Floats, worst: Ints) -> list[Ints]:
+def _likely_orders(screen: _Screen, count: int, worst: Ints) -> list[Ints]:
     """The two best of all swaps, rotations and reversals, the first improved by further swaps."""
-    unchanged = np.arange(len(leds))
-
-    def misfit(order: Ints) -> float:
-        return _best_start(RigModel(samples, leds, intensities, order))[0]
-
+    unchanged = np.arange(count)
     rotations = [np.roll(order, shift) for order in (unchanged, unchanged[::-1]) for shift in unchanged][1:]
-    ranked = sorted((misfit(order), tuple(order)) for order in [*rotations, *_swaps(unchanged, worst)])
-    previous, (best, order) = misfit(unchanged), ranked[0]
-    if best > 1.3 * previous:
+    ranked = screen.ranked([*rotations, *_swaps(unchanged, worst)])
+    previous, (best, order) = screen.ranked([unchanged])[0][0], ranked[0]
+    if best > _WORTH_A_TRY * previous:
         return []
     while best < 0.9 * previous:
         previous = best
-        further = min((misfit(swapped), tuple(swapped)) for swapped in _swaps(np.array(order), worst))
+        further = screen.ranked(list(_swaps(np.array(order), worst)))[0]
         if further[0] < 0.9 * best:
             best, order = further
     orders = dict.fromkeys([order, ranked[0][1], ranked[1][1]])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.diagnosis.causes import find_cause, overdetermined_samples
+from reconstruction.diagnosis.mask_check import check_mask
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.stack_checks import check_frames, check_spread
 from reconstruction.model import Floats, Solution, Stack
@@ -17,6 +18,7 @@ _LARGEST_RESIDUAL = 0.08  # camera JPEGs of real skin reach about 5%
 _LARGEST_LED_RESIDUAL = 0.2
 _MOST_GRAZING = 80  # degrees between the camera and the median LED, seen from the subject
 _FEWEST_PIXELS = 100
+_RESIDUAL_VALUES = 20_000  # pixels times LEDs
 _MOST_UNLIT = 0.4  # of the subject
 
 
@@ -55,12 +57,7 @@ class Diagnosis:
             return f"Shoot again because {', and because '.join(reasons)}."
         if self.notices:
             return f"Read the warning{'s' * (len(self.notices) > 1)} before you rely on this scan."
-        if self.cross_checked:
-            return "Good scan: the photographs fit the calibration and the surface."
-        return (
-            "Good scan, as far as can be told: too little of it is lit by four LEDs or more to check the "
-            "calibration against."
-        )
+        return "Good scan: the photographs fit the calibration and the surface."
 
 
 def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
@@ -70,22 +67,35 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
         cause = f"The surface has only {pixels} pixels."
         empty = fault("surface-empty", cause, "Check the mask and the calibration.")
         return Diagnosis(as_notices([empty, *earlier]), (0.0,) * len(stack.leds))
-    residuals = matte_residuals(stack, solution, *spread_over(known, 4000))
+    stack = stack.at_distance(solution.distance)
+    residuals = matte_residuals(
+        stack, solution, *spread_over(known, _RESIDUAL_VALUES // max(len(stack.leds), 8))
+    )
     samples = overdetermined_samples(stack, solution.surface)
     lighting, exposure = check_frames(stack)
     if lighting:  # a frame that is dark or repeated fits no rig, so a search for another cause would mislead
-        found = [lighting, *check_spread(stack)]
-    elif misfit := (
-        (find_cause(stack, solution, samples) if samples else None)
-        or _unexplained(residuals, solution.solver)
-        or _level_with_leds(solution)
-    ):  # then the solver's distance is no ground to judge the light by
-        found = [misfit, *exposure, *check_spread(stack)]
+        found = [lighting, *check_spread(stack), *check_mask(stack)]
     else:
-        found = [*exposure, *check_spread(stack, solution.distance)]
+        misfit = find_cause(stack, solution, samples)
+        if misfit is None or misfit.severity is not Severity.FAULT:
+            misfit = _unexplained(residuals, solution.solver) or _level_with_leds(solution) or misfit
+        # After a misfit, the solver's distance is no ground to judge the light by.
+        spread = check_spread(stack, None if misfit else solution.distance)
+        found = [*([misfit] if misfit else []), *exposure, *spread, *check_mask(stack)]
     if not solution.converged:
         cause = f"The solver {solution.solver} stopped before it converged, so the surface may be unfinished."
         earlier.append(caution("not-converged", cause, "Try another solver, or give a rough --distance."))
+    if samples is None and not lighting:
+        cause = (
+            "The frames cannot check the calibration: too little of the subject is lit by four LEDs or more. "
+            "A wrong order or a moved LED may go unnoticed."
+        )
+        earlier.append(
+            caution("calibration-unchecked", cause, "Use four LEDs or more, all facing the subject.")
+        )
+    if not solution.distance_measured and not solution.warnings:
+        cause = f"The distance was not measured, so the model's size rests on {solution.distance:.0f} mm."
+        earlier.append(caution("distance-given", cause, "Check that figure."))
     sizes = tuple(typical_size(column) for column in residuals.T)
     return Diagnosis(as_notices([*found, *earlier]), sizes, cross_checked=samples is not None)
 

@@ -42,6 +42,14 @@ def knocked(stack, degrees):
     return replace(stack, K=K)
 
 
+def mirrored(stack, signs):
+    """The calibration in other axes: (1, -1) has y up."""
+    leds, signs = stack.leds, [*signs, 1]
+    return replace(
+        stack, leds=replace(leds, positions=leds.positions * signs, directions=leds.directions * signs)
+    )
+
+
 def binned(stack, factor):
     """Fewer pixels, for a quicker solve."""
     height, width = np.array(stack.mask.shape) // factor
@@ -67,5 +75,6 @@ FAULTS = {
     "dimmed": (lambda s: dimmed(s, {2: 0.8}), r"LED 2 seems (1[7-9]|2[0-3])% dimmer", (2,)),
     "dead": (lambda s: dimmed(s, {5: 0.002}), "LED 5 did not light", (5,)),
     "moved": (lambda s: moved(s, 3, (0, 40, 0)), r"LED 3 seems to have moved by about [34]\d mm", (3,)),
+    "y up": (lambda s: mirrored(s, (1, -1)), "mirrored, top for bottom", ()),
     "zoomed": (lambda s: zoomed(s, 1.2), r"zoomed in by about (1[5-9]|2[0-5])%", ()),
 }

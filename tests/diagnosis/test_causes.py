@@ -12,8 +12,8 @@ from reconstruction.loading.stacks import load_stack
 from reconstruction.model import Solution
 from reconstruction.model.notices import fault
 from reconstruction.solvers import solve
-from rig.simulation.scene import Studio
-from tests.diagnosis.faults import FAULTS, binned, dimmed, knocked, reordered, turned
+from rig.simulation.scene import Flaws, Studio
+from tests.diagnosis.faults import FAULTS, binned, dimmed, knocked, mirrored, reordered, turned
 
 SENSOR = (576, 384)
 RARER_FAULTS = {
@@ -26,13 +26,15 @@ RARER_FAULTS = {
         (),
     ),
     "stray light": (lambda s: replace(s, images=s.images + s.images.mean(0) / 3), r"2\d% of the light", ()),
+    "x left": (lambda s: mirrored(s, (-1, 1)), "mirrored, left for right", ()),
+    "upside down": (lambda s: mirrored(s, (-1, -1)), "upside down", ()),
     "knocked": (lambda s: knocked(s, 3), "camera seems to have been knocked by about 3°", ()),
 }
 
 
 @pytest.fixture(scope="module")
 def studio():
-    return Studio(sensor=SENSOR)
+    return Studio(sensor=SENSOR, flaws=Flaws.ordinary())
 
 
 @pytest.fixture(scope="module")
@@ -101,8 +103,9 @@ def test_three_leds_do_not_claim_a_checked_calibration():
     studio = Studio(sensor=SENSOR, leds=3)
     stack = studio.stack()
     diagnosis = diagnose(stack, Solution(studio.truth(), "truth", True, (), stack.leds))
-    assert diagnosis.good
-    assert "as far as can be told" in diagnosis.verdict
+    assert [(notice.code, notice.severity) for notice in diagnosis.notices] == [
+        ("calibration-unchecked", "caution")
+    ]
 
 
 def test_other_warnings_are_passed_on(stack, exact):
@@ -142,9 +145,9 @@ def test_derivatives_agree_with_finite_differences(stack, exact):
         )
         return np.einsum("nmi,ni->nm", ahead - behind, fit.scaled_normals) / 2e-6
 
-    for index in rig_fit.DEPTH + rig_fit.ZOOM + rig_fit.AIM:
+    for index in rig_fit.DEPTH + rig_fit.ZOOM + rig_fit.AIM + rig_fit.MATTE:
         assert shared[..., index] == pytest.approx(slope(index), abs=1e-5)
-    for which in rig_fit.GAIN + rig_fit.POSITION + rig_fit.DIRECTION:
+    for which in rig_fit.GAIN + rig_fit.POSITION + rig_fit.DIRECTION + rig_fit.FLICKER:
         assert per_led[:, 2, which] == pytest.approx(slope(rig_fit.of_led(2, [which])[0])[:, 2], abs=0.05)
 
 

@@ -83,7 +83,7 @@ def test_beams_ripple_and_lose_blue() -> None:
 def test_a_lensed_beam_keeps_its_width_but_has_a_skirt() -> None:
     angles = np.radians([0, 30, 75])
     away = np.c_[np.sin(angles), 0 * angles, np.cos(angles)]
-    beam = Flaws(lensed=1).beam(0, away, np.array([0.0, 0, 1]), 4.82)[:, 0]
+    beam = Flaws(lensed=1).emitted(0, away, np.array([0.0, 0, 1]), 4.82)[:, 0]
     assert beam == pytest.approx([1.02, 0.53, 0.037], abs=0.01)
 
 

@@ -53,7 +53,7 @@ class Flaws:
         drift = self._random(_DRIFT).normal(1, self.drift, count)
         return drift * self._random(_FLICKER, *frame).normal(1, self.flicker)
 
-    def beam(self, led: int, away: Floats, axis: Floats, mu: float) -> Floats:
+    def emitted(self, led: int, away: Floats, axis: Floats, mu: float) -> Floats:
         """An LED's brightness (n, 1) or (n, 3) in unit directions (n, 3), as a part of its intensity."""
         cosine = np.clip(away @ axis, 0, 1)
         beam = cosine**mu

@@ -59,7 +59,7 @@ def reflect_led(
     to_light = leds.positions[led] - points
     squared_range = dot(to_light, to_light)
     to_light /= np.sqrt(squared_range)[:, None]
-    beam = flaws.beam(led, -to_light, leds.directions[led], leds.mu[led])
+    beam = flaws.emitted(led, -to_light, leds.directions[led], leds.mu[led])
     irradiance = beam * (np.maximum(dot(to_light, hits.normals), 0) / squared_range)[:, None]
 
     facing = np.flatnonzero(irradiance[:, 0])

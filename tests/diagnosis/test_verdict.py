@@ -1,0 +1,149 @@
+"""What may be green, amber and red, on rigs with ordinary flaws."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from reconstruction import Leds, Solution, Stack, diagnose, load_stack, solve
+from reconstruction.diagnosis import check_stack
+from reconstruction.diagnosis.mask_check import check_mask
+from reconstruction.solvers.options import SOLVERS
+from rig.simulation.scene import MATERIALS, Flaws, Studio, pebble, rig_leds
+from tests.diagnosis.faults import binned, dimmed, mirrored, moved, reordered
+
+SENSOR = (480, 320)
+
+
+@cache
+def scene(material="matte", leds=8, table=0.0):
+    flaws = replace(Flaws.ordinary(1), materials=(MATERIALS[material],), table=table)
+    studio = Studio(sensor=SENSOR, leds=leds, flaws=flaws)
+    stack = studio.stack()
+    return stack, Solution(studio.truth(), "truth", True, (), stack.leds)
+
+
+def found(stack, solution=None, **options):
+    """The severity of each code."""
+    notices = diagnose(stack, solution or solve(stack, **options)).notices
+    return {notice.code: notice.severity for notice in notices}
+
+
+@cache
+def under_distant_lights(bumps=True) -> Stack:
+    """Every pixel of these frames fits mirrored lights just as well."""
+    near = rig_leds(8)
+    offsets = near.positions - [0, 0, 700]
+    leds = Leds(
+        300 * offsets + [0, 0, 700],
+        -offsets / np.linalg.norm(offsets, axis=1)[:, None],
+        near.mu,
+        near.intensities * 300**2,
+    )
+    return Studio(None if bumps else pebble(), leds=leds, sensor=SENSOR, flaws=Flaws.ordinary()).stack()
+
+
+@pytest.mark.parametrize("material", ["plaster", "clay", "paint", "plastic", "skin", "paper", "wax"])
+def test_ordinary_materials_are_green(material):
+    assert found(*scene(material)) == {}
+
+
+def test_metal_is_named():
+    assert found(scene("metal")[0])["material"] == "fault"
+
+
+def test_another_rigs_calibration_is_not_blamed_on_the_material():
+    stack, exact = scene()
+    for led, move in enumerate(np.random.default_rng(0).normal(0, 60, (8, 3)), start=1):
+        stack = moved(stack, led, move)
+    codes = found(stack, replace(exact, leds=stack.leds))
+    assert "fault" in codes.values() and "material" not in codes
+
+
+@pytest.mark.parametrize(("signs", "words"), [((1, -1), "top for bottom"), ((-1, 1), "left for right")])
+def test_mirrored_distant_lights_show_in_the_slopes(signs, words):
+    stack = mirrored(under_distant_lights(), signs)
+    verdict = diagnose(stack, solve(stack, distance=700)).verdict
+    assert verdict == f"Shoot again because the lights or the frames seem to be mirrored, {words}."
+
+
+def test_distant_lights_turned_by_half_show_in_the_outline():
+    stack = under_distant_lights(bumps=False)
+    assert found(stack, distance=700) == {"distance-given": "caution"}
+    assert found(mirrored(stack, (-1, -1)), distance=700)["hollow"] == "caution"
+
+
+def test_a_real_hollow_under_near_lights_is_green():
+    studio = Studio(pebble(plump=-0.3), sensor=SENSOR, flaws=Flaws.ordinary())
+    stack = studio.stack()
+    assert found(stack, Solution(studio.truth(), "truth", True, (), stack.leds)) == {}
+
+
+def test_three_leds_with_two_frames_swapped_are_red():
+    codes = found(reordered(scene(leds=3)[0], [2, 1, 3]), distance=700)
+    assert (codes["mirrored"], codes["calibration-unchecked"]) == ("fault", "caution")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("distance", [None, 800])
+@pytest.mark.parametrize("solver", SOLVERS[1:])
+def test_a_solver_that_cannot_vouch_for_its_distance_is_never_green(solver, distance):
+    codes = found(binned(scene()[0], 2), solver=solver, distance=distance)
+    assert codes.keys() & {"distance-given", "distance-guessed", "distance-unchecked"}
+
+
+def test_a_programs_own_unmeasured_solution_is_not_green():
+    stack, exact = scene()
+    assert found(stack, replace(exact, distance_measured=False)) == {"distance-given": "caution"}
+
+
+def test_a_surface_at_the_wrong_distance_is_disputed_and_the_right_one_named():
+    stack, exact = scene()
+    far = replace(exact, surface=replace(exact.surface, depth=exact.surface.depth * np.float32(1.1)))
+    (notice,) = diagnose(stack, far).notices
+    assert (notice.code, notice.severity) == ("depth-disputed", "fault")
+    assert float(notice.remedy.split()[3].rstrip(",")) == pytest.approx(exact.distance, abs=5)
+
+
+def test_gains_are_green_when_small_and_amber_when_modest():
+    stack = scene("plaster")[0]
+    assert found(dimmed(stack, {1: 1.03, 4: 0.97, 6: 0.97})) == {}
+    modest = dimmed(stack, {3: 0.89})
+    (notice,) = diagnose(modest, solve(modest)).notices
+    assert (notice.severity, notice.leds) == ("caution", (2,))
+
+
+def test_a_slight_move_of_an_led_is_amber():
+    stack, exact = scene()
+    assert found(moved(stack, 3, (0, 10, 0)), exact) == {"led-moved": "caution"}
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda mask: np.roll(mask, 25, axis=1),
+        lambda mask: mask & (np.arange(len(mask)) > 80)[:, None],
+        lambda mask: np.roll(mask, 80, axis=1),
+    ],
+    ids=["shifted", "half", "beside"],
+)
+def test_a_mask_that_misses_the_subject_is_named_before_the_solve(spoil):
+    stack = scene()[0]
+    notices = check_stack(replace(stack, mask=spoil(stack.mask)))
+    assert [notice.code for notice in notices][-1:] == ["mask-misses"]
+
+
+def test_a_lit_table_may_be_left_out_of_the_mask():
+    assert check_mask(scene(table=0.7)[0]) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "faults"), [("harvest", ["material"]), ("ball", []), ("bear", []), ("face", [])]
+)
+def test_real_photographs(data, name, faults):
+    stack = load_stack(data / name)
+    codes = found(binned(stack, 3) if name == "face" else stack, distance=None if name == "face" else 1500)
+    assert [code for code, severity in codes.items() if severity == "fault"] == faults
+    assert check_mask(stack) == []

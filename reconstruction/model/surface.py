@@ -1,6 +1,7 @@
 """What a solver finds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Solution:
     warnings: tuple[str, ...] = ()  # notices or plain sentences
     intensities_refined: bool = False  # freely, as `refine_intensities` asks, and not only by a few percent
 
-    @property
+    @cached_property
     def distance(self) -> float:
         """Median depth in mm."""
         return float(np.nanmedian(self.surface.depth))

@@ -14,7 +14,7 @@ from reconstruction.report.page import render_page
 from reconstruction.report.thumbnails import Crop, on_background
 
 _MAP_SIDE, _FRAME_SIDE = 800, 260  # pixels
-_RESIDUAL_VALUES = 200_000  # in all maps together
+_RESIDUAL_VALUES = 120_000  # in all maps together
 _RESIDUAL_LEGEND = Legend(-20, 20, display.BELOW_TO_ABOVE, "%")
 _CLIPPED, _UNKNOWN = (255, 0, 255), (90, 94, 98)
 
@@ -95,8 +95,8 @@ def _light_colour(stack: Stack) -> Floats:
 def _mask(stack: Stack) -> Figure:
     """The whole frame, brightened so that anything the mask has missed can be seen."""
     step = max(stack.mask.shape) // _MAP_SIDE + 1
-    mask, lit = stack.mask[::step, ::step], stack.images[:, ::step, ::step].max(axis=0)
-    lit = lit / _light_colour(stack)
+    mask, lit = stack.mask[::step, ::step], stack.images[:, ::step].max(axis=0)
+    lit = lit[:, ::step] / _light_colour(stack)
     colours = display.linear_colours(lit, display.white_level(lit, mask))
     colours = np.where(mask[..., None], colours, colours // 2 + np.array([10, 40, 110], np.uint8))
     return Figure(colours, "Mask, on the whole frame: what is tinted blue was left out")

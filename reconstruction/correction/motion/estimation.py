@@ -14,6 +14,7 @@ FEWEST_PATCHES, COARSE_PATCHES, MOST_PATCHES = 30, 120, 400
 LARGEST_GROUP = 16  # frames
 MOST_STEPS = 12
 SETTLED = 0.05  # pixels of a pyramid level
+REACH = 0.1  # likewise: a smaller step is left to the next finer level, which finds it anyway
 # The cost of a term as large as the whole movement, by degree: a head shifts and turns, and hardly bends.
 STIFFNESS = np.array([1e-6, 0.003, 0.03])
 COMMON_SHIFT_PENALTY = 1e4  # far above any curvature
@@ -48,9 +49,8 @@ def estimate_movement(images: Floats, mask: Bools) -> Alignment | None:
 def _estimate(levels: list[Patches], still: Movement) -> Alignment:
     movement = still
     for level in reversed(levels[1:]):
-        movement = _align(
-            _better(_Fit([level], still), movement), degree=2 if level.scale <= 2 else 1
-        ).movement
+        start = _better(_Fit([level], still), movement)
+        movement = _align(start, degree=2 if level.scale <= 2 else 1, least=REACH * level.scale).movement
 
     # The coarse levels only propose. The verdict rests on the two finest together, because a patterned
     # subject shows most at the finest and a smooth one little.
@@ -93,8 +93,8 @@ def _better(at_rest: _Fit, proposal: Movement) -> _Fit:
     return min(at_rest, _Fit(at_rest.stage, proposal), key=lambda fit: fit.cost)
 
 
-def _align(fit: _Fit, degree: int) -> _Fit:
-    """Gauss-Newton steps on the terms up to `degree`, while they lower the cost."""
+def _align(fit: _Fit, degree: int, least: float = 0.0) -> _Fit:
+    """Gauss-Newton steps on the terms up to `degree`, while they lower the cost and exceed `least` pixels."""
     extent = max(LEAST_MOVEMENT**2, np.square(fit.movement.coefficients[..., 0]).sum(axis=1).mean())
     stiffness = STIFFNESS[DEGREES] / extent
 
@@ -103,7 +103,7 @@ def _align(fit: _Fit, degree: int) -> _Fit:
 
     for _ in range(MOST_STEPS):
         step = _newton_step(fit, stiffness, int(np.sum(degree >= DEGREES)))
-        if np.abs(step).max() < SETTLED * fit.stage[0].scale / 2:
+        if np.abs(step).max() < max(least, SETTLED * fit.stage[0].scale / 2):
             break
         # Noise adds to the curvature and shortens the step, so a longer one is tried first.
         trials = (fit.moved(stretch * step) for stretch in (1.8, 0.9))

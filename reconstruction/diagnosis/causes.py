@@ -149,4 +149,4 @@ def _score(suspect: Suspect) -> float:
 
 def _needed(suspect: Suspect) -> float:
     """The part of the misfit that may remain. The less matte the subject, the more is explained by chance."""
-    return max(0.96 - 5 * suspect.fit.misfit, 0.6)
+    return max(0.95 - 5 * suspect.fit.misfit, 0.6)

@@ -30,7 +30,7 @@ DIRECTION = [4, 5, 6]  # added to the unit vector
 FLICKER = [7]  # log intensity again, but only the percent or two by which no frame repeats
 _PER_LED = 8
 
-_FLOOR = 0.005  # residuals below this part of a patch's brightness are as good as none
+_FLOOR = 0.002  # residuals below this part of a patch's brightness are noise, and as good as none
 _LONGEST_STEP = 0.3
 _ROUGHNESS = np.array([0.13, 0.22, 0.36, 0.6])  # of Gaussian lobes, whose sums also make the long tail of GGX
 _DAMPING = 0.02  # per redundant value; holds still what the samples hardly reveal

@@ -24,6 +24,7 @@ _EXTRA_PARAMETERS = {Change.AIM: 1, Change.DIRECTION: 1, Change.POSITION: 2, Cha
 _TOO_CLOSE_TO_CALL = 1.025
 # Ratios of two misfits. Freeing the depth of a sound scan gains under a tenth.
 _CLEARLY, _BY_FAR = 1.15, 1.5
+_OF_GAINS = ("led-brightness", "led-intensities")
 _MODEST_GAIN = 0.15  # more is a broken LED, not drift
 _SAME_NORMALS = 8.0  # median degrees; the mean is then about 10°, where a surface counts as wrong
 _BROKEN_PATCH = 0.1  # a residual that turns a normal by 10° or so
@@ -55,10 +56,16 @@ def find_cause(stack: Stack, solution: Solution, samples: Samples | None) -> Not
     convincing = [suspect for suspect in ranked if _score(suspect) < _needed(suspect) * unchanged.fit.misfit]
     best = convincing[0] if convincing else unchanged
     change = _named(convincing)
-    if not change and not solution.intensities_refined:
+    if not solution.intensities_refined and not (change and change.code in _OF_GAINS):
         # A gain that the fit finds although it is held to a few percent needs no further proof.
-        change = describe_change(replace(unchanged, change=Change.INTENSITIES))
-    if change and change.code in ("led-brightness", "led-intensities") and _survived(solution, best):
+        gains = describe_change(replace(best, change=Change.INTENSITIES))
+        if change and gains:
+            change = change.reworded(
+                cause=f"{change.cause} {gains.cause}",
+                remedy=f"First try --refine-intensities. {change.remedy}",
+            )
+        change = change or gains
+    if change and change.code in _OF_GAINS and _survived(solution, best):
         change = caution(change.code, change.cause, change.remedy, change.leds)
     if not any(
         each.change is Change.HALF_TURN and each.fit.misfit < _CLEARLY * unchanged.fit.misfit

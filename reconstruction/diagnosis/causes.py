@@ -73,15 +73,18 @@ def find_cause(stack: Stack, solution: Solution, samples: Samples | None) -> Not
     ):
         hollow = None
 
-    # In order of trust, and a fault before any caution.
-    found = [
+    return likeliest(
         twisted if best.change not in REARRANGED else None,
         _check_material(best),
         describe_tone(best) if best.fit.misfit < _CLOSE_FIT and not change else None,
         change,
         _check_depth(fits, solution),
         hollow,
-    ]
+    )
+
+
+def likeliest(*found: Notice | None) -> Notice | None:
+    """Of explanations in order of trust, the first fault, or else the first caution."""
     notices = [notice for notice in found if notice]
     return next((notice for notice in notices if notice.severity is worst(notices)), None)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.diagnosis.causes import find_cause, overdetermined_samples
+from reconstruction.diagnosis.causes import find_cause, likeliest, overdetermined_samples
 from reconstruction.diagnosis.mask_check import check_mask
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.stack_checks import check_frames, check_spread
@@ -19,7 +19,7 @@ _LARGEST_LED_RESIDUAL = 0.2
 _MOST_GRAZING = 80  # degrees between the camera and the median LED, seen from the subject
 _FEWEST_PIXELS = 100
 _RESIDUAL_VALUES = 20_000  # pixels times LEDs
-_MOST_UNLIT = 0.4  # of the subject
+_SOME_UNLIT, _MOST_UNLIT = 0.3, 0.5  # of the subject; from the first, the mean error of the normals nears 10°
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,12 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
     if lighting:  # a frame that is dark or repeated fits no rig, so a search for another cause would mislead
         found = [lighting, *check_spread(stack), *check_mask(stack)]
     else:
-        misfit = find_cause(stack, solution, samples)
-        if misfit is None or misfit.severity is not Severity.FAULT:
-            misfit = _unexplained(residuals, solution.solver) or _level_with_leds(solution) or misfit
+        misfit = likeliest(
+            find_cause(stack, solution, samples),
+            _unexplained(residuals, solution.solver),
+            _poorly_lit(residuals),
+            _level_with_leds(solution),
+        )
         # After a misfit, the solver's distance is no ground to judge the light by.
         spread = check_spread(stack, None if misfit else solution.distance)
         found = [*([misfit] if misfit else []), *exposure, *spread, *check_mask(stack)]
@@ -116,9 +119,14 @@ def _unexplained(residuals: Floats, solver: str) -> Notice | None:
             + ("" if solver == "joint" else f" First try the default solver: {solver} may have failed."),
             tuple(unfit),
         )
+    return None
+
+
+def _poorly_lit(residuals: Floats) -> Notice | None:
     unlit = np.mean(np.isfinite(residuals).sum(axis=1) < 3)
-    if unlit > _MOST_UNLIT:
-        return fault(
+    if unlit > _SOME_UNLIT:
+        kind = fault if unlit > _MOST_UNLIT else caution
+        return kind(
             "poorly-lit",
             f"Fewer than three LEDs light {unlit:.0%} of the subject. The shape is a guess there.",
             "Turn the subject towards the camera, move it to where the beams "

@@ -134,6 +134,15 @@ def test_a_mask_that_misses_the_subject_is_named_before_the_solve(spoil):
     assert [notice.code for notice in notices][-1:] == ["mask-misses"]
 
 
+@pytest.mark.parametrize(("part", "severity"), [(0.1, None), (0.38, "caution"), (0.6, "fault")])
+def test_a_subject_that_few_leds_reach(part, severity):
+    stack, exact = scene()
+    images = stack.images.copy()
+    images[2:, : int(np.quantile(np.nonzero(stack.mask)[0], part))] = 0
+    dark = replace(stack, images=images)
+    assert found(dark, exact).get("poorly-lit") == severity
+
+
 def test_a_lit_table_may_be_left_out_of_the_mask():
     assert check_mask(scene(table=0.7)[0]) == []
 

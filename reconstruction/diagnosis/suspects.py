@@ -73,7 +73,11 @@ def line_up(samples: Samples, leds: Leds, intensities: Floats, *, trust_intensit
     if screen.start(in_order) is not None:
         unchanged = min(unchanged, fitted(samples, screen, in_order)[1], key=lambda fit: fit.misfit)
     toned = model.refine(unchanged, always + rig_fit.TONE)
-    if toned.misfit < _TONE_NEEDED * unchanged.misfit:
+    # A zoom, too, changes the contrast across the subject.
+    if (
+        toned.misfit < _TONE_NEEDED * unchanged.misfit
+        and toned.misfit < model.refine(unchanged, always + rig_fit.ZOOM).misfit
+    ):
         unchanged, as_solved = toned, model.refine(as_solved, surface + rig_fit.TONE)
         always += rig_fit.TONE
 

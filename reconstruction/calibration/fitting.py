@@ -19,7 +19,9 @@ from reconstruction.model import Floats, Ints
 from reconstruction.model.algebra import robust_deviation
 
 CAUCHY_SCALE = 3.0  # standard deviations
+MOST_STEPS = 80  # twice what the hardest sound shoot has needed
 SETTLED = 0.1  # of its standard deviation: a fit has converged once no unknown moves farther in a step
+LEAST_FREEDOM = 0.2  # the part of the noise that is taken to remain in the residuals of the closest fit
 COLLAPSED = 1e-4  # of an effect's widest spread
 
 
@@ -62,8 +64,10 @@ class Fit:
     weights: list[Floats]  # (n,) per term: Cauchy weight over variance
     spreads: dict[str, float]  # as learnt
     converged: bool
+    inflation: float  # by which the noise exceeds the residuals
     _spans: dict[str, slice]
     _jacobian: sparse.csr_matrix  # whitened
+    _remainder: Floats  # the whitened residuals at the exact minimum of the linearised problem
     _equations: NormalEquations
 
     def covariance(self, *names: str) -> Floats:
@@ -91,7 +95,7 @@ class Fit:
         """
         rows, root = self._jacobian[chosen], np.sqrt(self.weights[0][chosen])
         leverage = rows @ self._equations.solve(rows.T.toarray())
-        return np.linalg.solve(np.eye(len(chosen)) - leverage, root * self.residuals[0][chosen, 0]) / root
+        return np.linalg.solve(np.eye(len(chosen)) - leverage, self._remainder[chosen]) / root
 
 
 def common_noise(floor: float) -> Callable[[Floats], Floats]:
@@ -100,7 +104,7 @@ def common_noise(floor: float) -> Callable[[Floats], Floats]:
 
 
 @single_threaded()
-def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: int = 60) -> Fit:
+def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term]) -> Fit:
     ends = np.cumsum([unknown.start.size for unknown in unknowns.values()])
     spans = {
         name: slice(end - unknowns[name].start.size, end) for name, end in zip(unknowns, ends, strict=True)
@@ -121,17 +125,22 @@ def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: i
         flat = np.concatenate([residual.ravel() for residual in residuals])
         return float(np.sum((flat * whitening) ** 2) + np.sum(((x - prior) / spread) ** 2))
 
-    residuals, converged = residuals_at(x), False
+    residuals, converged, inflation = residuals_at(x), False, 1.0
     blocks = _blocks(terms, residuals)
-    for iteration in range(iterations):
-        weights = [_weights(term, residual) for term, residual in zip(terms, residuals, strict=True)]
+    for iteration in range(MOST_STEPS):
+        weights = [
+            _weights(term, residual, inflation) for term, residual in zip(terms, residuals, strict=True)
+        ]
         whitening = np.sqrt(np.concatenate([weight.ravel() for weight in weights]))
         jacobian = sparse.vstack([_jacobian(term, unpack(x), spans, len(x)) for term in terms], "csr")
         jacobian.data *= np.repeat(whitening, np.diff(jacobian.indptr))
         flat = np.concatenate([residual.ravel() for residual in residuals])
         equations = NormalEquations([jacobian[rows] for rows in blocks], spread**-2.0)
         step = -equations.solve(jacobian.T @ (flat * whitening) + (x - prior) / spread**2)
+        remainder = flat * whitening + jacobian @ step
         variance = equations.variances()
+        # Each unknown that the data determine takes up the noise of one measurement.
+        inflation = max(1 - np.sum(1 - variance / spread**2) / len(flat), LEAST_FREEDOM) ** -0.5
         # The full step is judged: one that had to be cut short says nothing of the distance left.
         converged = iteration >= 6 and bool(np.max(np.abs(step) / np.sqrt(variance)) < SETTLED)
         before = energy(x, residuals, whitening)
@@ -151,7 +160,9 @@ def fit(unknowns: Mapping[str, Unknown], terms: Sequence[Term], *, iterations: i
                 spread[span] = np.clip(learnt, COLLAPSED * widest[span], widest[span])
     spreads = {name: float(spread[span.start]) for name, span in spans.items()}
     means = [weight.mean(axis=1) for weight in weights]
-    return Fit(unpack(x), residuals, means, spreads, converged, spans, jacobian, equations)
+    return Fit(
+        unpack(x), residuals, means, spreads, converged, inflation, spans, jacobian, remainder, equations
+    )
 
 
 def _blocks(terms: Sequence[Term], residuals: list[Floats]) -> list[Ints]:
@@ -165,8 +176,8 @@ def _blocks(terms: Sequence[Term], residuals: list[Floats]) -> list[Ints]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-def _weights(term: Term, residuals: Floats) -> Floats:
-    noise = np.broadcast_to(term.noise(residuals), residuals.shape)
+def _weights(term: Term, residuals: Floats, inflation: float) -> Floats:
+    noise = np.broadcast_to(term.noise(inflation * residuals), residuals.shape)
     misfit = np.mean((residuals / noise) ** 2, axis=1, keepdims=True)
     return 1 / (noise**2 * (1 + misfit / CAUCHY_SCALE**2))
 

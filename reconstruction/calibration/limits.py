@@ -18,7 +18,7 @@ DIRECTION_LIMIT = 3.0  # degrees, for μ = 1
 INTENSITY_LIMIT = 0.03
 BRIGHTNESS_LIMIT = 0.04  # of a left-out frame; twice the gains that a scan's solver expects
 SHAPE_LIMIT = 0.01  # of its light across the board; ratios that far off bend a scan by millimetres
-TONE_LIMIT = 0.1  # of the exponent by which readings follow the light; sRGB is 0.55 off
+TONE_LIMIT = 0.08  # of the exponent by which readings follow the light; glare and sheen can feign 0.02
 
 
 def judge_camera(geometry: CameraFit, notices: list[Notice]) -> None:
@@ -69,17 +69,20 @@ def judge_light(light: LightFit, prediction: Prediction, notices: list[Notice]) 
                 "LEDs are steady and not shaded, and shoot more board poses.",
             )
         )
+    if not light.fit.converged:
+        notices.append(_unsettled("LEDs"))
+
+
+def judge_tone(light: LightFit, notices: list[Notice]) -> None:
     tone, doubt = float(light.fit.values["tone"][0, 0]), float(light.fit.deviations("tone")[0, 0])
     if abs(tone) > max(TONE_LIMIT, 3 * doubt):
         notices.append(
             fault(
                 "not-linear",
-                f"The photographs are not linear: their values follow the light to the power {1 + tone:.2f}.",
+                "The photographs are not linear: the board does not darken with the square of its distance.",
                 "Shoot RAW, or develop the photographs with no tone curve.",
             )
         )
-    if not light.fit.converged:
-        notices.append(_unsettled("LEDs"))
 
 
 def _unsettled(what: str) -> Notice:

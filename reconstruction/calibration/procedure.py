@@ -13,11 +13,12 @@ from reconstruction.calibration.lights.pooling import common_exposure
 from reconstruction.calibration.lights.refinement import LightFit, Uncertainty
 from reconstruction.calibration.lights.tables import tabulate
 from reconstruction.calibration.lights.validation import Prediction, predict_left_out
-from reconstruction.calibration.limits import judge_camera, judge_leds, judge_light
+from reconstruction.calibration.limits import judge_camera, judge_leds, judge_light, judge_tone
 from reconstruction.calibration.survey import Dropped, Survey
 from reconstruction.calibration.uncertainty import scan_errors, with_camera_error
+from reconstruction.calibration.working_volume import WorkingVolume
 from reconstruction.errors import SolveError
-from reconstruction.model import Calibration
+from reconstruction.model import Calibration, Floats
 from reconstruction.model.notices import Notice, Severity, caution
 from reconstruction.progress import Progress, silent
 
@@ -28,6 +29,7 @@ class Result:
     uncertainty: Uncertainty
     fit: LightFit
     prediction: Prediction
+    gaps: Floats  # (m,) degrees by which the working volume exceeds the boards
     ball: BallEvidence | None
     agreement: Agreement | None
 
@@ -109,17 +111,20 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
     hints = ball.triangulation.positions if ball and ball.triangulation else None
     board = fit_to_boards(survey, usable, hints, notices)
     progress("Fitting the LEDs", 0.4)
+    judge_tone(board, notices)
     mu = known_mu(board, survey.targets.half_angle, notices)
     agreement = None
     if ball is not None:
         outcome.left_out += ball.dropped
         agreement = compare_targets(survey, ball, board, notices)
-    fitted, deviations = fit_lights(board, mu, ball, agreement)
+    fitted, covariance = fit_lights(board, mu, ball, agreement)
     progress("Fitting the LEDs", 0.8)
-    uncertainty = with_camera_error(replace(fitted.uncertainty, position=deviations), fitted.leds, geometry)
+    uncertainty = with_camera_error(fitted, covariance, geometry)
     prediction = predict_left_out(fitted, len(survey.boards))
-    size_gap = agreement.radius / survey.targets.ball_radius - 1 if agreement else None
-    leds = replace(tabulate(fitted), errors=scan_errors(fitted, deviations, prediction, geometry, size_gap))
+    checked = agreement is not None and agreement.holds
+    leds = replace(
+        tabulate(fitted), errors=scan_errors(fitted, covariance, prediction, geometry, size_checked=checked)
+    )
     if ball is None:
         notices.append(
             caution(
@@ -133,10 +138,12 @@ def _calibrate_leds(outcome: Outcome, geometry: CameraFit, progress: Progress) -
         )
     judge_light(fitted, prediction, notices)
     judge_leds(fitted, uncertainty, notices)
+    points = fitted.samples.points
+    gaps = WorkingVolume.of(geometry.camera, points).gaps(leds.positions, points)
     exposure = common_exposure([survey.boards[pose] for pose in np.unique(fitted.samples.pose)])
     progress("Fitting the LEDs", 1)
     return Result(
-        Calibration(geometry.camera, leds, exposure), uncertainty, fitted, prediction, ball, agreement
+        Calibration(geometry.camera, leds, exposure), uncertainty, fitted, prediction, gaps, ball, agreement
     )
 
 

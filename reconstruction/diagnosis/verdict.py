@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.diagnosis.causes import find_cause, likeliest, overdetermined_samples
+from reconstruction.diagnosis.coverage import check_coverage
 from reconstruction.diagnosis.mask_check import check_mask
 from reconstruction.diagnosis.residuals import matte_residuals, typical_size
 from reconstruction.diagnosis.stack_checks import check_frames, check_spread
@@ -85,6 +86,7 @@ def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
         # After a misfit, the solver's distance is no ground to judge the light by.
         spread = check_spread(stack, None if misfit else solution.distance)
         found = [*([misfit] if misfit else []), *exposure, *spread, *check_mask(stack)]
+    found += check_coverage(stack.leds, solution.surface)
     if not solution.converged:
         cause = f"The solver {solution.solver} stopped before it converged, so the surface may be unfinished."
         earlier.append(caution("not-converged", cause, "Try another solver, or give a rough --distance."))

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from reconstruction.model.algebra import dot
+from reconstruction.model.algebra import dot, tangents, unit
 from reconstruction.model.arrays import Floats, Ints
 
 BEARINGS = 16  # sides of the polygon that outlines the measured directions
 _TURNS = np.arange(BEARINGS) * 2 * np.pi / BEARINGS
-OUTWARDS = np.array([np.cos(_TURNS), np.sin(_TURNS)])  # (2, BEARINGS) the normals of those sides
+_OUTWARDS = np.array([np.cos(_TURNS), np.sin(_TURNS)])  # (2, BEARINGS) the normals of those sides
 LARGEST_LOG = 20.0  # of a table's values, so that float32 holds every product
 _SAME_AXIS = 1e-6  # what a round trip through float32 may change
 # Of three neighbouring coefficients, the factors of 1, t and t² in a quadratic B-spline, for |t| ≤ 1/2.
@@ -26,11 +26,35 @@ def chart_places(frames: Floats, directions: Floats) -> Floats:
     return np.stack(_project(frames, directions)[:2], axis=-1)
 
 
-def chart_directions(frames: Floats, places: Floats) -> Floats:
-    """The inverse of `chart_places`."""
+def chart_nodes(frames: Floats, reach: Floats, count: int) -> Floats:
+    """The unit directions (count², m, 3) of the values of tables that `reach` (m,) so far, row by row."""
+    steps = np.linspace(-1, 1, count)
+    places = np.dstack(np.meshgrid(steps, steps)).reshape(-1, 1, 2) * reach[:, None]
     quarter = dot(places, places)[..., None] / 4
     own = np.concatenate([places, 1 - quarter], axis=-1) / (1 + quarter)
     return np.einsum("...mi,mij->...mj", own, frames)
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Charts, each with the convex outline of some directions."""
+
+    frames: Floats  # (m, 3, 3) rows: the unit vectors along u, along v, and to the chart's middle
+    covered: Floats  # (m, BEARINGS) how far the directions reach along each of `_OUTWARDS`
+
+    @classmethod
+    def around(cls, directions: Floats) -> "Chart":
+        """One chart, about the middle of unit directions (n, 3)."""
+        middle = unit(directions.mean(axis=0))
+        frames = np.vstack([tangents(middle), middle])[None]
+        return cls(frames, (chart_places(frames, directions) @ _OUTWARDS).max(axis=0, keepdims=True))
+
+    def beyond(self, directions: Floats) -> Floats:
+        """(..., m) by about how many degrees unit directions (..., m, 3) lie outside the outlines."""
+        places = chart_places(self.frames, directions)
+        excess = np.maximum((places @ _OUTWARDS - self.covered).max(axis=-1), 0)
+        radius = np.linalg.norm(places, axis=-1)
+        return np.degrees(2 * (np.arctan(radius / 2) - np.arctan((radius - excess) / 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +62,11 @@ class Beams:
     """The tables of m LEDs. Their rows and columns are even steps of v and u from -`reach` to `reach`."""
 
     axes: Floats  # (m, 3) the `Leds.directions` that the charts belong to
-    frames: Floats  # (m, 3, 3) rows: the unit vectors along u, along v, and to the chart's middle
+    frames: Floats  # (m, 3, 3) as in `Chart`
     reach: Floats  # (m,) beyond it, a table keeps the value at its edge
     log_gains: Floats  # (m, n, n) of the grey beam over cos^μ
     log_tints: Floats  # (m, 3, k, k) of each colour's beam over the grey one
-    covered: Floats  # (m, BEARINGS) how far along each of `OUTWARDS` the boards reached
+    covered: Floats  # (m, BEARINGS) the outline of the directions in which there were boards
 
     def select(self, chosen: Ints | list[int]) -> "Beams":
         arrays = self.axes, self.frames, self.reach, self.log_gains, self.log_tints, self.covered
@@ -83,10 +107,7 @@ class Beams:
 
     def beyond(self, directions: Floats) -> Floats:
         """(..., m) by about how many degrees unit directions (..., m, 3) lie outside the measured ones."""
-        places = chart_places(self.frames, directions)
-        excess = np.maximum((places @ OUTWARDS - self.covered).max(axis=-1), 0)
-        radius = np.linalg.norm(places, axis=-1)
-        return np.degrees(2 * (np.arctan(radius / 2) - np.arctan((radius - excess) / 2)))
+        return Chart(self.frames, self.covered).beyond(directions)
 
     @cached_property
     def _gains(self) -> "_Spline":

@@ -13,7 +13,10 @@ from reconstruction.calibration.burst import Preview
 from reconstruction.calibration.intrinsics import CameraFit
 from reconstruction.calibration.limits import BRIGHTNESS_LIMIT
 from reconstruction.calibration.procedure import Outcome, Result
-from reconstruction.model import Floats
+from reconstruction.calibration.working_volume import COVERED
+from reconstruction.display import scale_colours
+from reconstruction.model import Floats, Leds
+from reconstruction.model.beams import chart_nodes
 from reconstruction.model.notices import Notice, Severity
 from reconstruction.model.targets import half_intensity_angle
 from reconstruction.report.page import render_page
@@ -28,6 +31,7 @@ VERDICTS = {
 }
 LARGE_MISS = 3.0  # mm
 _GREEN, _RED, _BLUE, _YELLOW = (40, 220, 90), (255, 70, 60), (70, 170, 255), (255, 220, 40)
+_BEAM_PIXELS = 160
 _BITS = 4  # of OpenCV's fixed-point coordinates
 
 Picture = NDArray[np.uint8]
@@ -49,6 +53,7 @@ def calibration_page(outcome: Outcome, *, title: str) -> str:
         notices=problems + outcome.doubts + outcome.notes,
         facts=summary(outcome),
         leds=_led_rows(result) if result else [],
+        beams=_draw_beams(result.calibration.leds) if result else [],
         board_errors=_board_errors(outcome, result) if result else [],
         ball_misses=_ball_misses(result) if result else [],
         boards=[
@@ -86,6 +91,16 @@ def summary(outcome: Outcome) -> dict[str, str]:
             f"{len(spread.position)}, known to {spread.position.max():.2f} mm, "
             f"{spread.direction.max():.2f}° and "
             f"{spread.intensity.max():.2%} in intensity (one standard deviation, worst LED)"
+        )
+        facts["Poses left out"] = (
+            f"their light is predicted to {result.prediction.typical_shape:.2%} across the board, and to "
+            f"{np.nanmedian(result.prediction.whole):.2%} with flicker and noise"
+        )
+        facts["Coverage"] = (
+            "the boards cover the working volume"
+            if result.gaps.max() <= COVERED
+            else f"the working volume reaches {result.gaps.max():.0f}° beyond the boards, "
+            f"as LED {result.gaps.argmax() + 1} sees it"
         )
         if agreement := result.agreement:
             facts["Board against ball"] = f"the ball's radius measures {agreement.radius:.2f} mm"
@@ -156,6 +171,20 @@ def _table(names: list[str], values: Floats, limit: float) -> Table:
         (name, [("–" if np.isnan(value) else f"{value:.2f}", not value <= limit) for value in row])
         for name, row in zip(names, values, strict=True)
     ]
+
+
+def _draw_beams(leds: Leds) -> list[tuple[Picture, str]]:
+    if (beams := leds.beams) is None:
+        return []
+    away = chart_nodes(beams.frames, beams.reach, _BEAM_PIXELS)
+    departures, measured = beams.gain(away) - 1, beams.beyond(away) == 0
+    pictures = []
+    for led in range(len(leds)):
+        limit = max(float(np.abs(departures[measured[:, led], led]).max(initial=0)), 0.01)
+        picture = scale_colours(departures[:, led].reshape(_BEAM_PIXELS, -1), -limit, limit).astype(np.uint8)
+        picture[~measured[:, led].reshape(_BEAM_PIXELS, -1)] //= 2
+        pictures.append((picture, f"LED {led + 1}: ±{limit:.1%}"))
+    return pictures
 
 
 def _draw_board(view: BoardView) -> Picture:

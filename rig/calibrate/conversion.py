@@ -12,11 +12,13 @@ from reconstruction.files.frames import find_frames
 from reconstruction.files.near_ps import CAMERA_FILE, LIGHT_FILE, read_near_ps, write_near_ps
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.reading import opened
-from reconstruction.model import Camera
+from reconstruction.model import Camera, Leds
+from reconstruction.model.beams import chart_nodes
 from reconstruction.model.lens import rays_through
 from rig.calibrate.saving import keep_previous
 
 SIXTEEN_BITS = 65535.0
+NEGLIGIBLE_DEPARTURE = 0.003  # of a beam from cos^μ
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ def to_near_ps(source: Path, folder: Path) -> Converted:
         warnings.append(
             f"{CAMERA_FILE} has no place for the lens's distortion, which moves the picture's corners by "
             f"{shift:.1f} pixels. Undistort the photographs before near_ps reads them."
+        )
+    if (departure := _beam_departure(calibration.leds)) > NEGLIGIBLE_DEPARTURE:
+        warnings.append(
+            f"{LIGHT_FILE} has no place for the measured beams, which differ from its cos^μ by up to "
+            f"{departure:.1%}. Scans with it will be less accurate than with {source}."
         )
     if (read_quality(source) or {}).get("verdict") == "doubtful":
         warnings.append(
@@ -77,6 +84,15 @@ def _picture_format(folder: Path, size: str | None) -> tuple[int, int, float]:
         ) from error
     photograph = read_photograph(first)
     return photograph.pixels.shape[1], photograph.pixels.shape[0], photograph.full_scale
+
+
+def _beam_departure(leds: Leds) -> float:
+    """The most by which a measured beam, in any colour, differs from cos^μ where the boards were."""
+    if (beams := leds.beams) is None:
+        return 0.0
+    away = chart_nodes(beams.frames, beams.reach, 17)
+    factors = beams.gain(away)[..., None] * beams.tint(away)
+    return float(np.abs(factors - 1)[beams.beyond(away) == 0].max(initial=0))
 
 
 def _corner_distortion(camera: Camera) -> float:

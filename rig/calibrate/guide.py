@@ -17,6 +17,7 @@ from reconstruction.loading.poses import StoredPose
 from reconstruction.model.notices import caution
 from reconstruction.model.targets import Targets
 from reconstruction.wording import name_leds
+from rig.calibrate.gaps import fill_gap
 from rig.calibrate.plan import Placement
 from rig.job import Cancelled, Job
 
@@ -64,6 +65,7 @@ def guide(
 ) -> Survey:
     """Fill `folder` with a usable burst for each placement. `shoot` captures one burst into a new folder."""
     survey = Survey(targets)
+    wants_spares = True
     for placement in plan:
         job.stop_if_cancelled()
         path = folder / placement.name
@@ -74,6 +76,12 @@ def guide(
                 break  # no ball can make up for the boards, so spare the operator the work
         if path.exists() and _admit(survey, placement, path, job):
             continue
+        if placement.spare:
+            filler = fill_gap(survey, placement) if wants_spares else None
+            if filler is None:
+                wants_spares = False
+                continue
+            placement = filler
         while True:
             job.say(placement.instruction())
             answer = operator.place(placement, targets)
@@ -83,6 +91,7 @@ def guide(
                     f"The poses so far are kept in {folder}; run the same command to go on.",
                 )
             if answer == "skip":
+                wants_spares &= not placement.spare  # the next would be the same pose
                 break
             _set_aside(path, folder)
             shoot(path)

@@ -1,11 +1,12 @@
 """Where the targets go, pose by pose."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 BOARD_POSES = 8
 BALL_POSES = 10
+SPARE_POSES = 4  # of the board, at most, to cover the working volume
 DEPTH_STEP = 40  # mm
 TILT = 25  # degrees
 
@@ -39,7 +40,7 @@ _BALL = (
 
 @dataclass(frozen=True)
 class Placement:
-    """Each number is -1, 0 or 1, as seen from the camera."""
+    """Each number is -1, 0 or 1, as seen from the camera. A spare pose may be several steps `away`."""
 
     target: Literal["board", "ball"]
     number: int  # from 1
@@ -49,6 +50,7 @@ class Placement:
     away: int
     turn: int = 0  # 1 if the board's right edge is the farther one
     tip: int = 0  # 1 if its bottom edge is
+    spare: bool = field(default=False, kw_only=True)  # shot only to fill a gap that the others leave
 
     @property
     def name(self) -> str:
@@ -59,17 +61,14 @@ class Placement:
         return self.target == "board" and not (self.turn or self.tip)
 
     def instruction(self) -> str:
-        place = _side(self.right, self.down)
-        place = f"at the {place} of the picture" if place else "in the middle of the picture"
-        step = f"{DEPTH_STEP // 10} cm"
-        depth = (
-            "where the subject will be",
-            f"{step} behind the subject's place",
-            f"{step} before the subject's place",
-        )
-        words = (
-            f"{self.target.capitalize()} {self.number} of {self.count}: put it {place}, {depth[self.away]}"
-        )
+        side = _side(self.right, self.down)
+        place = f"at the {side} of the picture" if side else "in the middle of the picture"
+        if side and self.spare:
+            place = f"as far to the {side} of the picture as all its squares still show"
+        step = f"{abs(self.away) * DEPTH_STEP // 10} cm {'behind' if self.away > 0 else 'before'}"
+        depth = f"{step} the subject's place" if self.away else "where the subject will be"
+        which = ", to cover more of the beams" if self.spare else f" of {self.count}"
+        words = f"{self.target.capitalize()} {self.number}{which}: put it {place}, {depth}"
         if self.target == "ball":
             return f"{words}."
         if self.faces_camera:
@@ -79,7 +78,9 @@ class Placement:
         return f"{words}, tilted by about {TILT}° with its {far_side} {part} away from the camera."
 
 
-def plan_shoot(board_poses: int = BOARD_POSES, ball_poses: int = BALL_POSES) -> list[Placement]:
+def plan_shoot(
+    board_poses: int = BOARD_POSES, ball_poses: int = BALL_POSES, spare_poses: int = 0
+) -> list[Placement]:
     """The boards, then the balls. Beyond the tables the places recur, at other depths."""
     kinds: list[tuple[Literal["board", "ball"], int, tuple[tuple[int, ...], ...]]]
     kinds = [("board", board_poses, _BOARD), ("ball", ball_poses, _BALL)]
@@ -88,7 +89,11 @@ def plan_shoot(board_poses: int = BOARD_POSES, ball_poses: int = BALL_POSES) -> 
         for index, (right, down, away, *tilt) in zip(range(count), itertools.cycle(table)):
             depth = (away + 1 + index // len(table)) % 3 - 1
             plan.append(Placement(target, index + 1, count, right, down, depth, *tilt))
-    return plan
+    total = board_poses + spare_poses
+    spares = [
+        Placement("board", index + 1, total, 0, 0, 0, spare=True) for index in range(board_poses, total)
+    ]
+    return plan[:board_poses] + spares + plan[board_poses:]
 
 
 def _side(right: int, down: int) -> str:

@@ -8,15 +8,18 @@ from scipy.spatial.transform import Rotation
 
 from reconstruction.model import Bools, Floats
 from reconstruction.model.targets import Board, Targets
+from rig.calibrate.gaps import spare_centre
 from rig.calibrate.guide import Answer
 from rig.calibrate.plan import DEPTH_STEP, TILT, Placement
 from rig.simulation.scene import Hits
 from rig.simulation.scene.lights import SUBJECT_DISTANCE
+from rig.simulation.scene.sensor import binned_camera
 from rig.simulation.world import World
 
 PAPER, INK = 0.8, 0.05
 MARGIN = 15.0  # mm of white around the squares
 REACH = {"board": (75.0, 40.0), "ball": (110.0, 70.0)}  # mm from the middle of the picture to its sides
+VIEW = binned_camera((864, 576))  # every simulated sensor has this view
 ATTEMPTS = 3
 
 
@@ -87,7 +90,13 @@ def placed(placement: Placement, targets: Targets, random: np.random.Generator) 
     """The target about where the instruction says, as a person would put it."""
     across, down = REACH[placement.target]
     centre = np.array([placement.right * across, placement.down * down, placement.away * DEPTH_STEP])
-    centre += random.normal((0, 0, SUBJECT_DISTANCE), (5, 5, 10))
+    centre += (0, 0, SUBJECT_DISTANCE)
+    if (
+        placement.spare
+        and (spot := spare_centre(placement, VIEW, targets.board, SUBJECT_DISTANCE)) is not None
+    ):
+        centre = spot
+    centre += random.normal(0, (5, 5, 10))
     if placement.target == "ball":
         return Ball(centre, targets.ball_radius)
     tilt = (

@@ -1,6 +1,6 @@
 """Small simulated shoots, in memory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import cv2
 import numpy as np
@@ -97,13 +97,10 @@ def errors(found, truth):
     )
 
 
-def assert_within_bounds(found, truth):
-    """What the project promises of a calibration."""
+def assert_within(bounds, found, truth):
+    """Each of the `bounds`, which are `Errors`, is about twice what was measured."""
     error = errors(found, truth)
-    assert error.position < 1, error
-    assert error.direction < 0.4, error
-    assert error.intensity < 0.005, error
-    assert error.focal < 0.001, error
+    assert all(np.less(astuple(error), astuple(bounds))), error
 
 
 def run(*arguments):

@@ -40,9 +40,11 @@ def test_outline_and_highlights_against_a_dim_noisy_background(subject):
     np.testing.assert_allclose(
         view.outline.cone.outline(TRUTH.camera), true_outline.outline(TRUTH.camera), atol=0.3
     )
-    assert np.linalg.norm(view.outline.cone.centre(POOL.radius) - POOL.centre) < 3
+    assert np.linalg.norm(view.outline.cone.centre(POOL.radius) - POOL.centre) < (
+        3 if getattr(subject, "gloss", 0) > 0.5 else 1.1
+    )
     mirrored = mirror_points(np.tile(POOL.centre, (4, 1)), POOL.radius, TRUTH.leds.positions)
-    np.testing.assert_allclose(view.highlights, project(TRUTH.camera, mirrored), atol=0.2)
+    np.testing.assert_allclose(view.highlights, project(TRUTH.camera, mirrored), atol=0.04)
     assert view.notes == ()
 
 
@@ -69,7 +71,7 @@ def test_the_reflection_of_a_room_lamp_is_no_highlight(pool):
     lamp = np.zeros_like(pool.lit[0].pixels)
     lamp[y : y + 3, x : x + 3] = 0.7
     view = measure_ball(retouched(pool, lambda pixels: pixels + lamp), TRUTH.camera)
-    np.testing.assert_allclose(view.highlights, clean.highlights, atol=0.05)
+    np.testing.assert_allclose(view.highlights, clean.highlights, atol=0.005)
 
 
 @pytest.mark.parametrize("pixels", [3, -80])

@@ -34,7 +34,7 @@ def test_corners_are_found_to_a_few_hundredths_of_a_pixel(burst, tone):
     )[0]
     corners = measure_board(retouched(burst, lambda p: np.maximum(p, 0) ** tone), Board()).corners
     misses = np.linalg.norm(truth.reshape(-1, 1, 2) - corners, axis=2).min(axis=1)
-    assert np.sqrt(np.mean(misses**2)) < 0.03
+    assert np.sqrt(np.mean(misses**2)) < 0.015
 
 
 def test_only_white_squares_are_read_and_the_dark_frame_is_taken_off(burst):
@@ -105,6 +105,6 @@ def test_a_bowed_and_stretched_sheet_does_not_bias_the_camera(small_survey):
         corners = cv2.projectPoints(sheet, pose[:3], pose[3:], K, np.array([-0.1, 0, 0, 0]))[0].reshape(-1, 2)
         views.append(replace(view, corners=corners + random.normal(0, 0.005, corners.shape)))
     geometry = calibrate_camera(views, Board())
-    np.testing.assert_allclose(geometry.camera.K, K, atol=0.5)
-    np.testing.assert_allclose(geometry.bow, [0.8, 0, 0], atol=0.05)
-    assert geometry.stretch == pytest.approx(0.004, abs=3e-4)
+    np.testing.assert_allclose(geometry.camera.K, K, atol=0.4)
+    np.testing.assert_allclose(geometry.bow, [0.8, 0, 0], atol=0.03)
+    assert geometry.stretch == pytest.approx(0.004, abs=2e-5)

@@ -1,6 +1,7 @@
 """rig calibrate --from and rig convert, as an operator uses them."""
 
 import shutil
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -32,7 +33,7 @@ def test_a_good_calibration_keeps_the_one_it_replaces(tmp_path, photographs, sma
     out.write_text("the old one")
     assert run("calibrate", "--from", folder, "--half-angle", 60, "--out", out) == 0
 
-    assert errors(read_calibration(out), small_shoot.truth).position < 1
+    assert errors(read_calibration(out), small_shoot.truth).position < 0.35
     quality, printed = read_quality(out), capsys.readouterr()
     assert quality["verdict"] == "good" and 0 < quality["uncertainty"]["leds"][3]["position_mm"] < 1
     assert (tmp_path / "calibration.previous-1.json").read_text() == "the old one"
@@ -40,7 +41,7 @@ def test_a_good_calibration_keeps_the_one_it_replaces(tmp_path, photographs, sma
     assert "Dropped board/<b>7" in printed.err and "has no frame number 3" in printed.err
     page = (tmp_path / "calibration.html").read_text()
     assert "The calibration is good." in page and "Dropped board/&lt;b&gt;7" in page
-    assert page.count('src="data:image/jpeg') == 9
+    assert page.count('src="data:image/jpeg') == 6 + 3 + 4  # boards, balls and beams
     assert page.count('<th scope="row">board/0') == 6 and page.count('<th scope="row">ball/0') == 3
 
 
@@ -112,3 +113,20 @@ def test_conversion_to_near_ps_and_back(tmp_path, small_shoot, capsys):
     assert run("convert", mats, back) == 0
     assert read_calibration(back).camera.width == 400
     assert read_calibration(tmp_path / "back.previous-1.json").camera.width == 432
+
+
+def test_conversion_warns_of_the_beams_that_it_loses(tmp_path, capsys):
+    assert (
+        run("convert", Path(__file__).parents[1] / "fixtures/measured-beams/calibration.json", tmp_path) == 0
+    )
+    assert (
+        "no place for the measured beams, which differ from its cos^μ by up to 3." in capsys.readouterr().err
+    )
+
+
+@pytest.mark.parametrize(("flags", "boards"), [([], 12), (["--board-poses", 8], 8)])
+def test_a_stated_number_of_board_poses_is_kept_to(tmp_path, monkeypatch, flags, boards):
+    plans = []
+    monkeypatch.setattr("rig.calibrate.runs.shoot_and_solve", lambda *arguments: plans.append(arguments[4]))
+    assert run("calibrate", "--sim", "--out", tmp_path / "c.json", *flags) == 0
+    assert sum(placement.target == "board" for placement in plans[0]) == boards

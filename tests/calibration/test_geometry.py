@@ -110,3 +110,26 @@ def test_the_fit_learns_how_large_a_side_effect_is(scatter, deviation):
     result = fit(unknowns, [term])
     assert result.deviations("mean")[0, 0] == pytest.approx(deviation, rel=0.4)
     assert result.values["mean"][0, 0] == pytest.approx(5, abs=3 * deviation)
+
+
+def test_left_out_residuals_and_covariances_equal_those_of_plain_algebra():
+    """Three groups with two unknowns each and one in common, which the fit eliminates block by block."""
+    random = np.random.default_rng(0)
+    group, terms, readings = np.arange(30) % 3, random.normal(size=(30, 3)), random.normal(size=30)
+    term = Term(
+        lambda own, common: (
+            np.sum(np.hstack([own, common]) * terms, axis=1, keepdims=True) - readings[:, None]
+        ),
+        {"own": group, "common": 0 * group},
+        lambda residuals: np.array(1.0),
+        blocks=group,
+    )
+    result = fit({"own": Unknown(np.zeros((3, 2)), 2.0), "common": Unknown(np.zeros((1, 1)), 2.0)}, [term])
+    design = np.column_stack([np.eye(3)[group].repeat(2, axis=1) * np.tile(terms[:, :2], 3), terms[:, 2]])
+    weighted = design.T * result.weights[0]
+    assert result.converged
+    assert_allclose(
+        result.covariance("own", "common"), np.linalg.inv(weighted @ design + np.eye(7) / 4), atol=1e-7
+    )
+    without = np.linalg.solve(weighted[:, 8:] @ design[8:] + np.eye(7) / 4, weighted[:, 8:] @ readings[8:])
+    assert_allclose(result.left_out(np.arange(8)), design[:8] @ without - readings[:8], atol=1e-5)

@@ -4,8 +4,10 @@ import io
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from reconstruction.calibration.working_volume import COVERED, WorkingVolume
 from reconstruction.errors import InputError
 from reconstruction.files.shoot import read_shoot, write_shoot
 from reconstruction.model.targets import Board, Targets
@@ -13,7 +15,9 @@ from rig.calibrate.guide import Stopped, guide, shoot_folder
 from rig.calibrate.plan import plan_shoot
 from rig.cli.keyboard import KeyboardOperator
 from rig.job import Job
-from tests.calibration.shoots import retouched, shifted, store
+from rig.simulation.props import placed
+from rig.simulation.scene import rig_leds
+from tests.calibration.shoots import burst_of, retouched, shifted, store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
 
@@ -31,8 +35,8 @@ class Script:
     def shoot(self, path):
         store(replace(self.steps.pop(0), name=path.name), path.parent)
 
-    def run(self, boards, balls):
-        plan = plan_shoot(boards, balls)
+    def run(self, boards, balls, spares=0):
+        plan = plan_shoot(boards, balls, spares)
         return guide(
             self.folder, Targets(), plan, operator=self, shoot=self.shoot, job=Job(notify=self.heard.append)
         )
@@ -63,6 +67,45 @@ def test_a_stopped_shoot_resumes_where_it_was(tmp_path, small_shoot):
     survey = script.run(3, 2)
     assert script.asked == ["board/03", "ball/01", "ball/02", "ball/02"]
     assert (len(survey.boards), len(survey.balls)) == (3, 2)
+
+
+class Hand:
+    """Puts the board where it is told to."""
+
+    def __init__(self):
+        self.asked = []
+
+    def place(self, placement, targets):
+        self.asked.append(placement)
+        return "shoot"
+
+    def shoot(self, path):
+        board = placed(self.asked[-1], Targets(), np.random.default_rng(len(self.asked)))
+        store(burst_of(board, path.name, leds=8), path.parent)
+
+
+@pytest.mark.slow
+def test_further_poses_are_asked_for_until_the_working_volume_is_covered(tmp_path):
+    def gap_after(spares):
+        survey = guide(
+            tmp_path, Targets(), plan_shoot(4, 0, spares), operator=hand, shoot=hand.shoot, job=Job()
+        )
+        geometry = survey.geometry()
+        points = np.vstack(
+            [geometry.surface(n, view.patches.places)[0] for n, view in enumerate(survey.boards)]
+        )
+        return WorkingVolume.of(geometry.camera, points).gaps(rig_leds().positions, points).max()
+
+    hand = Hand()
+    before, after = gap_after(0), gap_after(9)
+    assert before > 2 * COVERED and after < COVERED + 1
+    assert 4 < len(hand.asked) < 9 and "to cover more of the beams" in hand.asked[4].instruction()
+
+
+def test_skipping_a_further_pose_ends_them(tmp_path, small_shoot):
+    script = Script(tmp_path, *small_shoot.boards[:3], "skip", "skip")
+    script.run(3, 1, spares=3)
+    assert script.asked[3:] == ["board/04", "ball/01"]
 
 
 def test_only_an_unfinished_shoot_of_the_same_rig_is_resumed(tmp_path):

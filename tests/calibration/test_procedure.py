@@ -6,19 +6,21 @@ import cv2
 import numpy as np
 import pytest
 
+from reconstruction.calibration.lights.ball_stage import study_balls
+from reconstruction.calibration.lights.board_stage import known_mu
 from reconstruction.calibration.procedure import calibrate
 from reconstruction.model.targets import Board, Targets
 from rig.simulation.props import PAPER, Ball
 from rig.simulation.scene import rig_leds
-from tests.calibration.shoots import Shoot, assert_within_bounds, errors, retouched, shifted, shoot
+from tests.calibration.shoots import Errors, Shoot, assert_within, errors, retouched, shifted, shoot
 
 pytestmark = pytest.mark.slow
 
 
-def assert_accurate(outcome, truth):
-    """The project's bounds, although these pictures have only 432x288 pixels."""
+def assert_accurate(outcome, truth, position=0.35):
+    """These pictures have only 432x288 pixels."""
     assert outcome.verdict == "good", outcome.failure or outcome.doubts
-    assert_within_bounds(outcome.result.calibration, truth)
+    assert_within(Errors(position, 0.25, 0.0035, 0.0005), outcome.result.calibration, truth)
 
 
 def said(outcome, *parts):
@@ -32,8 +34,8 @@ def test_a_clean_shoot_needs_no_physics_and_knows_its_own_error(small_shoot, sur
     assert_accurate(outcome, small_shoot.truth)
     assert outcome.notes == []
     found, truth, spread = outcome.result.calibration, small_shoot.truth, outcome.result.uncertainty
-    np.testing.assert_allclose(found.leds.mu, 1, atol=0.02)
-    np.testing.assert_allclose(found.leds.intensities, PAPER * truth.leds.intensities, rtol=0.01)
+    np.testing.assert_allclose(found.leds.mu, 1, atol=0.006)
+    np.testing.assert_allclose(found.leds.intensities, PAPER * truth.leds.intensities, rtol=0.005)
     assert found.exposure == truth.exposure
     assert 0.2 < errors(found, truth).position / spread.position.max() < 3
     assert (spread.mu > 0).all()
@@ -45,12 +47,14 @@ def test_a_stated_half_angle_fixes_mu(small_shoot, survey_with):
     np.testing.assert_allclose(outcome.result.calibration.leds.mu, 1, atol=1e-12)
 
 
-@pytest.mark.parametrize(("angle", "verdict"), [(54, "good"), (30, "doubtful"), (90, "doubtful")])
-def test_a_wrong_half_angle_is_noticed(survey_with, angle, verdict):
-    outcome = calibrate(survey_with(targets=Targets(half_angle=angle), balls=0))
-    assert outcome.verdict == verdict
-    assert said(outcome, "measures about 60°", f"not the stated {angle}°")
-    np.testing.assert_allclose(outcome.result.calibration.leds.mu, 1, atol=0.03)
+def test_a_wrong_half_angle_is_noticed(survey_with):
+    outcome = calibrate(survey_with(targets=Targets(half_angle=54), balls=0))
+    assert outcome.verdict == "good" and said(outcome, "measures about 60°", "not the stated 54°")
+    np.testing.assert_allclose(outcome.result.calibration.leds.mu, 1, atol=0.006)
+    for angle in (30, 90):
+        notices = []
+        assert known_mu(outcome.result.fit, angle, notices) is None
+        assert notices[0].severity == "fault" and f"60°, not the stated {angle}°" in notices[0]
 
 
 def test_the_board_alone_works_and_says_what_it_costs(small_shoot, survey_with):
@@ -74,7 +78,7 @@ def test_isotropic_leds_with_another_board_and_a_mirror_ball():
     outcome = calibrate(other.survey(targets))
     error = errors(outcome.result.calibration, other.truth)
     assert outcome.verdict == "good"
-    assert error.position < 1 and error.intensity < 0.005, error
+    assert error.position < 0.7 and error.intensity < 0.005, error
     assert not outcome.result.calibration.leds.mu.any()
 
 
@@ -95,7 +99,7 @@ def test_grey_eight_bit_pictures_with_vignetting_and_no_dark_frames(small_shoot)
     error = errors(outcome.result.calibration, replace(small_shoot.truth, leds=grey))
     # With so few levels and pixels, noise alone leaves about 0.7 mm and 0.4°.
     assert outcome.verdict == "good"
-    assert error.position < 2 and error.direction < 1.6 and error.intensity < 0.01, error
+    assert error.position < 1.3 and error.direction < 0.7 and error.intensity < 0.007, error
 
 
 def test_poses_at_other_exposures_are_brought_to_the_usual_one(small_shoot, survey_with):
@@ -107,7 +111,7 @@ def test_poses_at_other_exposures_are_brought_to_the_usual_one(small_shoot, surv
     ]
     found = calibrate(survey_with(*dimmer)).result.calibration
     assert found.exposure == usual
-    np.testing.assert_allclose(found.leds.intensities, PAPER * small_shoot.truth.leds.intensities, rtol=0.01)
+    np.testing.assert_allclose(found.leds.intensities, PAPER * small_shoot.truth.leds.intensities, rtol=0.005)
 
 
 def test_clipped_squares_are_left_out(small_shoot, survey_with):
@@ -140,8 +144,9 @@ def test_board_poses_that_are_all_alike_fail(small_shoot, survey_with):
 
 def test_too_few_or_alike_ball_poses_are_reported(small_shoot, survey_with):
     assert said(calibrate(survey_with(balls=1)), "Too few usable ball poses (1)", "Shoot about ten")
-    alike = [replace(small_shoot.balls[0], name=f"ball/0{n}") for n in (2, 3)]
-    assert said(calibrate(survey_with(*alike, balls=1)), "ball/01, ball/02 and ball/03 are all alike")
+    alike, notices = [replace(small_shoot.balls[0], name=f"ball/0{n}") for n in (2, 3)], []
+    assert study_balls(survey_with(*alike, balls=1), notices).triangulation is None
+    assert "ball/01, ball/02 and ball/03 are all alike" in notices[0]
 
 
 @pytest.mark.parametrize(
@@ -153,11 +158,14 @@ def test_too_few_or_alike_ball_poses_are_reported(small_shoot, survey_with):
     ],
     ids=["diameter", "radius 2% off", "printed at 97%"],
 )
-def test_a_wrong_size_of_either_target_makes_the_calibration_doubtful(small_shoot, targets, radius):
-    outcome = calibrate(replace(small_shoot, balls=small_shoot.balls[:3]).survey(targets))
+def test_a_wrong_size_of_either_target_makes_the_calibration_doubtful(
+    small_shoot, survey_with, targets, radius
+):
+    same_board = targets.board == Board()
+    outcome = calibrate(survey_with(targets=targets) if same_board else small_shoot.survey(targets))
     assert outcome.verdict == "doubtful"
     assert said(outcome, "Board and ball disagree in size", "--square or --ball-radius")
-    assert outcome.result.agreement.radius == pytest.approx(radius, rel=0.004)
+    assert outcome.result.agreement.radius == pytest.approx(radius, rel=0.003)
 
 
 def test_an_led_that_was_bumped_between_the_targets_makes_it_doubtful(survey_with):
@@ -166,6 +174,8 @@ def test_an_led_that_was_bumped_between_the_targets_makes_it_doubtful(survey_wit
     outcome = calibrate(survey_with(*shoot(0, 5, leds=leds).balls))
     assert outcome.verdict == "doubtful"
     assert said(outcome, "disagree by up to 2", "position of LED 2.")
+    # The paper does not overrule the ball.
+    assert np.linalg.norm(outcome.result.calibration.leds.positions[1] - leds.positions[1]) < 5
 
 
 @pytest.mark.parametrize("dark_frames", [True, False])
@@ -188,17 +198,17 @@ def test_two_outputs_wired_to_one_led_make_it_doubtful(small_shoot, survey_with)
     assert said(outcome, "LEDs 1 and 4 are in the same place")
 
 
-def test_pictures_with_a_tone_curve_make_it_doubtful(small_shoot, survey_with):
-    bursts = [retouched(burst, lambda pixels: np.maximum(pixels, 0) ** 0.45) for burst in small_shoot.boards]
+def test_even_a_mild_tone_curve_makes_it_doubtful(small_shoot, survey_with):
+    bursts = [retouched(burst, lambda pixels: np.maximum(pixels, 0) ** 0.85) for burst in small_shoot.boards]
     outcome = calibrate(survey_with(*bursts, balls=0))
     assert outcome.verdict == "doubtful"
-    assert said(outcome, "RAW")
+    assert said(outcome, "not linear", "RAW")
 
 
 def test_an_automatic_exposure_makes_it_doubtful(small_shoot, survey_with):
     random = np.random.default_rng(0)
     bursts = [
-        retouched(burst, lambda p: p * random.uniform(0.7, 1.3), [1, 2, 3, 4]) for burst in small_shoot.boards
+        retouched(burst, lambda p: p * random.uniform(0.9, 1.1), [1, 2, 3, 4]) for burst in small_shoot.boards
     ]
     outcome = calibrate(survey_with(*bursts, balls=0))
     assert outcome.verdict == "doubtful"
@@ -220,7 +230,7 @@ def test_bad_poses_are_dropped_and_reported_and_the_rest_is_good(small_shoot, su
             replace(retouched(balls[2], lambda pixels: pixels[:-2]), name="ball/06"),
         )
     )
-    assert_accurate(outcome, small_shoot.truth)
+    assert_accurate(outcome, small_shoot.truth, position=0.75)
     assert [pose.name for pose in outcome.dropped] == ["ball/06", "board/07", "board/08", "board/10"]
     assert said(outcome, "Dropped board/07", "moved", "LED 2")
     assert said(outcome, "Dropped board/08", "Keep the board flat")

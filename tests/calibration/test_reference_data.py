@@ -15,7 +15,7 @@ from reconstruction.loading.surveys import survey_folder
 from reconstruction.model import Calibration, Camera, Leds
 from reconstruction.model.targets import Board, Targets
 from reconstruction.scoring import score
-from tests.calibration.shoots import assert_within_bounds, retouched, run
+from tests.calibration.shoots import Errors, assert_within, retouched, run
 
 pytestmark = pytest.mark.slow
 
@@ -33,10 +33,10 @@ def test_photographs_to_millimetres(data, truth, tmp_path):
     folder, out = data / "calibration", tmp_path / "calibration.json"
     sizes = "--board", "9x6", "--square", 20, "--ball-radius", 28.575, "--half-angle", 60
     assert run("calibrate", "--from", folder, *sizes, "--out", out) == 0
-    assert_within_bounds(read_calibration(out), truth)
+    assert_within(Errors(0.25, 0.1, 0.0012, 0.0003), read_calibration(out), truth)
     assert run("reconstruct", folder / "object", "--calibration", out, "--out", tmp_path / "result") == 0
     result = score(read_surface(tmp_path / "result/result.npz"), read_surface(folder / "truth.npz"))
-    assert result.coverage >= 0.97 and result.distance_mm <= 1.5 and result.shape_mm <= 0.3, result
+    assert result.coverage >= 0.99 and result.distance_mm <= 0.3 and result.shape_mm <= 0.12, result
 
 
 def test_a_dim_noisy_background(data, truth):
@@ -50,13 +50,13 @@ def test_a_dim_noisy_background(data, truth):
             add(retouched(pose.read(), with_background))
     outcome = calibrate(survey)
     assert outcome.verdict == "good" and outcome.notes == []
-    assert_within_bounds(outcome.result.calibration, truth)
+    assert_within(Errors(0.45, 0.2, 0.0012, 0.00025), outcome.result.calibration, truth)
 
 
 def test_real_checkerboards(data):
     survey = survey_folder(data / "checkerboard", Targets(Board(9, 6, 24)))
     owners = cv2.FileStorage(str(data / "checkerboard/intrinsics.yml"), cv2.FILE_STORAGE_READ)
-    assert survey.geometry().camera.K[0, 0] == pytest.approx(owners.getNode("M1").mat()[0, 0], rel=0.005)
+    assert survey.geometry().camera.K[0, 0] == pytest.approx(owners.getNode("M1").mat()[0, 0], rel=0.002)
     assert len(survey.boards) == 25
 
 
@@ -72,4 +72,4 @@ def test_a_real_mirror_ball(data):
         np.argwhere(photograph.pixels.min(axis=2) > 0.95).mean(axis=0)[::-1] for photograph in burst.lit
     ]
     assert len(saturated) == 12
-    np.testing.assert_allclose(view.highlights, saturated, atol=1)
+    np.testing.assert_allclose(view.highlights, saturated, atol=0.75)

@@ -10,6 +10,7 @@ from reconstruction.diagnosis import diagnose
 from reconstruction.model.algebra import dot, unit
 from reconstruction.scoring import score
 from rig.simulation.scene import Studio, rig_leds
+from tests.model.test_beams import LEDS as MEASURED
 
 LEDS = replace(rig_leds(6), mu=np.array([0, 0.5, 1, 1.7, 4, 30]))
 RANDOM = np.random.default_rng(0)
@@ -25,14 +26,15 @@ def test_a_lambertian_led_sixty_degrees_off_its_axis_and_behind():
     assert replace(led, mu=np.zeros(1)).light_at(-10 * way[None]).irradiance == pytest.approx(0.01)
 
 
+@pytest.mark.parametrize("leds", [LEDS, MEASURED], ids=["cos^mu", "measured"])
 @pytest.mark.parametrize("step", 1e-6 * np.eye(3))
-def test_derivatives_equal_finite_differences(step):
+def test_derivatives_equal_finite_differences(leds, step):
     def slope(vectors):
         return (vectors(step) - vectors(-step)) / 2
 
-    light = LEDS.light_at(POINTS)
-    moved = slope(lambda by: LEDS.light_at(POINTS + by).vectors)
-    turned = slope(lambda by: replace(LEDS, directions=unit(LEDS.directions + by)).light_at(POINTS).vectors)
+    light = leds.light_at(POINTS)
+    moved = slope(lambda by: leds.light_at(POINTS + by).vectors)
+    turned = slope(lambda by: replace(leds, directions=unit(leds.directions + by)).light_at(POINTS).vectors)
     close = {"rtol": 1e-4, "atol": 1e-19}
     np.testing.assert_allclose(light.change(step), moved, **close)
     np.testing.assert_allclose(light.shading_by_position(NORMALS) @ step, -dot(moved, NORMALS), **close)
@@ -53,4 +55,5 @@ def test_solvers_and_diagnosis_know_a_beam_only_through_the_model(monkeypatch):
     for solver in ("joint", "arls"):
         solution = solve(stack, solver=solver)
         assert score(solution.surface, studio.truth()).distance_mm < 1.5
-        assert diagnose(stack, solution).good
+        # The paper's solvers always get a caution, because they state no uncertainty.
+        assert len(diagnose(stack, solution).notices) == (solver == "arls")

@@ -9,39 +9,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.calibration.lights.pooling import WhiteSamples
-from reconstruction.model import Floats, Ints
-from reconstruction.model.algebra import tangents, unit
-from reconstruction.model.beams import OUTWARDS, chart_places
+from reconstruction.model import Floats, Ints, Leds
+from reconstruction.model.algebra import dot, unit
+from reconstruction.model.beams import Chart, chart_places
 
-# Widths, as parts of `Charts.radius`. The narrowest are about as far apart as the readings that they rest on.
+# Widths, as parts of `BeamShapes.radius`. The narrowest are about the step between the readings.
 RING_WIDTHS = {"profile": 0.6, "zones": 0.25, "rings": 0.1}
 PATCH_WIDTHS = {"lean": 0.7, "blotches": 0.35, "specks": 0.18}
+LEAST_COSINE = 0.1  # keeps the logarithm of cos^μ finite, at angles where no subject is
 SPACING = 1.3  # widths between bumps; their sums then ripple by under 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Charts:
-    """For each LED, a chart (see `model.beams`) about the middle of the directions that the boards show."""
+class BeamShapes:
+    """The shapes lie on each LED's `Chart` of the directions that the boards show."""
 
     frames: Floats  # (m, 3, 3)
     covered: Floats  # (m, BEARINGS)
     radius: Floats  # (m,) of the circle that holds those directions
+    widest: float  # radians from any LED's axis to any of its readings
 
     @classmethod
-    def of(cls, samples: WhiteSamples, positions: Floats) -> "Charts":
-        away = [unit(samples.points[samples.led == led] - at) for led, at in enumerate(positions)]
-        middles = unit(np.array([each.mean(axis=0) for each in away]))
-        frames = np.concatenate([tangents(middles), middles[:, None]], axis=1)
-        covered = np.array(
-            [
-                (chart_places(frame[None], each) @ OUTWARDS).max(axis=0)
-                for frame, each in zip(frames, away, strict=True)
-            ]
+    def of(cls, samples: WhiteSamples, leds: Leds) -> "BeamShapes":
+        away = [unit(samples.points[samples.led == led] - at) for led, at in enumerate(leds.positions)]
+        charts = [Chart.around(each) for each in away]
+        frames, covered = (
+            np.vstack([each.frames for each in charts]),
+            np.vstack([each.covered for each in charts]),
         )
-        return cls(frames, covered, covered.max(axis=1))
+        lowest = min((each @ axis).min() for each, axis in zip(away, leds.directions, strict=True))
+        return cls(frames, covered, covered.max(axis=1), float(np.arccos(lowest)))
+
+    def terms(self, led: Ints, directions: Floats, axes: Floats) -> dict[str, Floats]:
+        """(n, k) per family, for LEDs (n,) with these axes, in unit directions (n, 3)."""
+        return self.ring_terms(directions, axes) | self.patch_terms(led, directions)
 
     def patch_terms(self, led: Ints, directions: Floats) -> dict[str, Floats]:
-        """(n, k) per family: unevenness of any shape, for LEDs (n,) in unit directions (n, 3)."""
+        """The families that may have any shape."""
         places = chart_places(self.frames[led], directions) / self.radius[led, None]
         terms: dict[str, Floats] = {}
         for name, width in PATCH_WIDTHS.items():
@@ -51,16 +55,24 @@ class Charts:
             terms[name] = along_v[:, rows] * along_u[:, columns]
         return terms
 
-    def ring_terms(self, angles: Floats, widest: float) -> dict[str, Floats]:
-        """(n, k) per family: round shapes, at `angles` (n,) of up to `widest` from the axis."""
-        terms: dict[str, Floats] = {}
-        radius = max(float(np.median(self.radius)), widest / 2)
-        for name, part in RING_WIDTHS.items():
-            width = part * radius
-            middles = np.arange(0.5, widest / (SPACING * width) + 2) * SPACING * width
-            # With its mirror image, a bump has no point on the axis.
-            terms[name] = bumps(angles, middles, width) + bumps(angles, -middles, width)
-        return terms
+    def ring_terms(self, directions: Floats, axes: Floats) -> dict[str, Floats]:
+        """The families that are round about the axis."""
+        angles = np.arccos(np.clip(dot(directions, axes), -1, 1))
+        radius = max(float(np.median(self.radius)), self.widest / 2)
+        terms = {name: round_bumps(angles, self.widest, part * radius) for name, part in RING_WIDTHS.items()}
+        # LEDs of one type have much the same profile.
+        return terms | {f"common_{name}": terms[name] for name in RING_WIDTHS}
+
+
+def log_cosines(directions: Floats, axes: Floats) -> Floats:
+    """(n,) the shape of cos^μ, of unit directions (n, 3)."""
+    return np.log(np.maximum(dot(directions, axes), LEAST_COSINE))
+
+
+def round_bumps(angles: Floats, widest: float, width: float) -> Floats:
+    """(n, k) `bumps` up to beyond `widest`, each with its mirror image, so that none is pointed at 0."""
+    middles = np.arange(0.5, widest / (SPACING * width) + 2) * SPACING * width
+    return bumps(angles, middles, width) + bumps(angles, -middles, width)
 
 
 def bumps(values: Floats, middles: Floats, width: float) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from reconstruction.calibration.burst import PoseError
 from reconstruction.calibration.lights.closed_form import first_guess
 from reconstruction.calibration.lights.pooling import pool_white_patches
-from reconstruction.calibration.lights.refinement import LightFit, fit_boards
+from reconstruction.calibration.lights.refinement import LightFit, probe_boards
 from reconstruction.calibration.survey import Dropped, Survey, check_led_count
 from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats
@@ -17,7 +17,7 @@ FEWEST_LEDS = 3
 FEWEST_POSES_PER_LED = 3
 STRAY_FRAME = 5.0  # times the error of a typical frame
 HARMLESS_FRAME_ERROR = 0.03
-ISOTROPIC = 0.03  # a measured μ below this leaves the direction meaningless
+ISOTROPIC = 0.003  # a beam that varies less across the boards has no direction to speak of
 HARMLESS_MU = 0.15  # about 3° of the half-intensity angle
 HALF_ANGLE_TOLERANCE = 10.0  # degrees
 
@@ -51,7 +51,7 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, notices: 
     for rounds_left in (3, 2, 1, 0):
         _check_enough(survey, usable)
         samples = pool_white_patches(survey.boards, survey.geometry(), usable)
-        result = fit_boards(samples, first_guess(samples, survey.led_count, hints), free_mu=True)
+        result = probe_boards(samples, first_guess(samples, survey.led_count, hints))
         errors = np.nan_to_num(result.frame_errors(len(usable)))
         limit = max(STRAY_FRAME * float(np.median(errors[usable])), HARMLESS_FRAME_ERROR)
         # A gross error spreads to its neighbours, so only the worst go in each round.
@@ -75,7 +75,8 @@ def fit_to_boards(survey: Survey, usable: Bools, hints: Floats | None, notices: 
 
 def known_mu(free: LightFit, stated: float | None, notices: list[Notice]) -> float | None:
     """The μ to hold all LEDs to: that of a `stated` half angle that fits, or 0 if they are isotropic."""
-    unstated = 0.0 if np.median(free.leds.mu) < ISOTROPIC else None
+    unevenness = [free.log_beam(led, free.directions(led)).std() for led in range(len(free.positions))]
+    unstated = 0.0 if np.median(unevenness) < ISOTROPIC else None
     if stated is None:
         return unstated
     mu = beam_exponent(stated)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.calibration.fitting import Term, Unknown, fit
+from reconstruction.calibration.lights.paper import Paper
 from reconstruction.calibration.lights.refinement import LightFit
+from reconstruction.calibration.lights.white_squares import sum_for, weighted_sum
 from reconstruction.model import Floats, Ints
-from reconstruction.model.algebra import dot, unit
+from reconstruction.model.algebra import unit
 
 # Colour follows the phosphor's thickness, and has no fine detail of its own.
 FAMILIES = ("profile", "zones", "common_profile", "common_zones", "lean", "blotches")
@@ -21,11 +23,7 @@ class Colours:
     def shares(self, led: int, directions: Floats) -> Floats:
         """(n, 3) each channel over the mean of the three, in unit directions (n, 3)."""
         shapes = _beam_shapes(self.light, np.full(len(directions), led), directions)
-        logs = [
-            sum(terms @ factors[name][min(led, len(factors[name]) - 1)] for name, terms in shapes.items())
-            for factors in self.factors
-        ]
-        shares = np.exp(np.transpose(logs))
+        shares = np.exp(np.transpose([sum_for(led, shapes, factors) for factors in self.factors]))
         return shares / shares.mean(axis=1, keepdims=True)
 
 
@@ -36,28 +34,31 @@ def fit_colours(light: LightFit) -> Colours:
 
 def _fit_channel(light: LightFit, values: Floats) -> dict[str, Floats]:
     squares, samples = light.squares, light.samples
-    shapes = _beam_shapes(light, samples.led, unit(samples.points - squares.start.positions[samples.led]))
+    away = unit(samples.points - light.positions[samples.led])
     # Sheen is whiter than paper, lenses tint their corners, and the room's light has a colour of its own.
-    shapes |= {name: squares.gains[name] for name in ("sheen", "vignetting", "flicker")}
-    room = squares.strays["room"]
-    grey_room = dot(light.fit.values["room"][samples.pose], room)
-    rows = {name: squares.rows[name] for name in (*shapes, "room")}
+    shapes = _beam_shapes(light, samples.led, away) | {
+        name: squares.gains[name] for name in ("vignetting", "flicker")
+    }
+    shapes["sheen"] = Paper(samples.points, samples.normals, -away).surface()["sheen"]
+    room = {name: squares.strays[name] for name in ("pedestal", "room")}
+    grey_room = weighted_sum(room, squares.term().gather(light.fit.values))
+    rows = {name: squares.rows[name] for name in shapes | room}
 
     def direct(p: dict[str, Floats]) -> Floats:
-        share = np.exp(np.minimum(sum(dot(p[name], terms) for name, terms in shapes.items()), 50))
+        share = np.exp(np.minimum(weighted_sum(shapes, p), 50))
         return (samples.grey - grey_room) * share
 
     def residuals(**p: Floats) -> Floats:
-        return (direct(p) + grey_room + dot(p["room"], room) - values)[:, None]
+        return (direct(p) + grey_room + weighted_sum(room, p) - values)[:, None]
 
     def slopes(**p: Floats) -> dict[str, Floats]:
         lit = direct(p)[:, None]
-        return {name: lit * terms for name, terms in shapes.items()} | {"room": room}
+        return {name: lit * terms for name, terms in shapes.items()} | room
 
     unknowns: dict[str, Unknown] = {name: squares.unknowns[name] for name in rows}
     return fit(unknowns, [Term(residuals, rows, squares.noise, slopes, samples.led)]).values
 
 
 def _beam_shapes(light: LightFit, led: Ints, directions: Floats) -> dict[str, Floats]:
-    shapes = light.squares.beam_terms(light.leds.directions, led, directions)
+    shapes = light.squares.beam_shapes.terms(led, directions, light.start.directions[led])
     return {name: shapes[name] for name in FAMILIES} | {"log_intensity": np.ones((len(led), 1))}

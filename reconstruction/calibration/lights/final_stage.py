@@ -15,15 +15,15 @@ LEEWAY = 2.0  # of the ball's standard deviations: how far the board may move an
 def fit_lights(
     board: LightFit, mu: float | None, ball: BallEvidence | None, agreement: Agreement | None
 ) -> tuple[LightFit, Floats]:
-    """The fit, from that of the `board` alone, and the standard deviations (m,) of its positions in mm."""
-    samples, start, free_mu = board.samples, board.leds, mu is None
+    """The fit, from that of the `board` alone, and the covariance (3m, 3m) of its positions in mm²."""
+    samples, start, free_mu = board.samples, board.start, mu is None
     if mu is not None:
         start = replace(start, mu=np.full(len(start), mu))
     if mu == 0:  # an isotropic LED has no direction; this one only says where the scene is
         start = replace(start, directions=unit(samples.points.mean(axis=0) - start.positions))
     if ball is None or agreement is None or (ball.triangulation is None and not agreement.holds):
         alone = fit_boards(samples, start, free_mu=free_mu)
-        return alone, alone.uncertainty.position
+        return alone, alone.fit.covariance("position")
     found = ball.triangulation
     if agreement.holds:
         # The outlines leave the ball's distances open by a few parts in a thousand, which the board settles.
@@ -34,7 +34,7 @@ def fit_lights(
                 np.linalg.norm(both.positions - found.positions, axis=1) > LEEWAY * found.deviations
             ).any()
         ):
-            return both, both.uncertainty.position
+            return both, both.fit.covariance("position")
     assert found is not None
     scale, seen = ball.reflections.radius / agreement.radius, np.isfinite(found.positions[:, 0])
     positions = np.where(seen[:, None], found.positions, scale * start.positions)
@@ -42,4 +42,5 @@ def fit_lights(
     held = fit_boards(
         replace(samples, points=scale * samples.points), start, free_mu=free_mu, hold_positions=True
     )
-    return held, np.where(seen, found.deviations, board.uncertainty.position)
+    deviations = np.where(seen, found.deviations, board.uncertainty.position)
+    return held, np.diag(np.repeat(deviations**2 / 3, 3))

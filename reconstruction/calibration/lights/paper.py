@@ -1,4 +1,4 @@
-"""The shapes that the logarithm of paper's reflectance is built from, beyond Lambert's law.
+"""The shapes that paper's reflectance is built from, beyond Lambert's law.
 
 They assume only that paper is isotropic and that light and camera may change places. That symmetry matters:
 it stops the paper from imitating a beam, which depends on the light's direction alone.
@@ -6,36 +6,52 @@ it stops the paper from imitating a beam, which depends on the light's direction
 
 import numpy as np
 
-from reconstruction.calibration.lights.beam_terms import SPACING, bumps
+from reconstruction.calibration.lights.beam_terms import SPACING, bumps, round_bumps
 from reconstruction.model import Floats
-from reconstruction.model.algebra import dot, unit
+from reconstruction.model.algebra import angle_between, dot, unit
 
-SHEEN_WIDTHS = {"sheen": 20.0, "gloss": 7.0}  # degrees of the half vector from the normal
+PHASE_WIDTH = 25.0  # degrees between light and camera
+# Degrees of the half vector from the normal: a family's width, and how far it reaches.
+SHEEN_WIDTHS = {"sheen": (16.0, 60.0), "gloss": (6.0, 40.0), "glint": (2.5, 15.0)}
 
 
-def paper_terms(points: Floats, normals: Floats, to_led: Floats) -> dict[str, Floats]:
-    """(n, k) per family, at points (n, 3) with unit normals, lit from unit directions."""
-    to_camera = -unit(points)
-    lit, seen = (np.clip(dot(way, normals), 0.05, 1) for way in (to_led, to_camera))
-    # Positive where light and camera are on the same side of the normal.
-    back = dot(to_led, to_camera) - lit * seen
-    slant = np.column_stack([(1 - lit) ** power + (1 - seen) ** power for power in (1, 2, 3, 5)])
-    both = ((1 - lit) * (1 - seen))[:, None]
-    terms: dict[str, Floats] = {
-        # What the surface lets in and out changes towards grazing angles, and more so on one side.
-        "grazing": np.hstack([slant, both, slant * back[:, None], slant * back[:, None] ** 2]),
-        # A rough surface hides its own shadows from a camera near the light.
-        "backscatter": np.column_stack([back, back**2, np.maximum(back, 0) / np.maximum(lit, seen)]),
-    }
-    halfway = unit(to_led + to_camera)
-    tilt = np.degrees(np.arccos(np.clip(dot(halfway, normals), 0, 1)))
-    # Microfacets: some spread of tilts, foreshortened both ways. Masking and Fresnel vary that a little.
-    foreshortening = (1 / ((lit + 0.1) * (seen + 0.1)))[:, None]
-    for name, width in SHEEN_WIDTHS.items():
-        middles = np.arange(0.5, 70 / (SPACING * width)) * SPACING * width
-        terms[name] = (bumps(tilt, middles, width) + bumps(tilt, -middles, width)) * foreshortening
-    opening = 1 - dot(halfway, to_led)[:, None]
-    terms["masking"] = np.hstack(
-        [terms["sheen"] * factor for factor in (slant[:, :1], slant[:, 2:3], 3 * opening)]
-    )
-    return terms
+class Paper:
+    """At points (n, 3) with unit normals, lit from unit directions. Each family of shapes is (n, k)."""
+
+    def __init__(self, points: Floats, normals: Floats, to_led: Floats) -> None:
+        self._normals, self._to_led, self._to_camera = normals, to_led, -unit(points)
+        self._lit, self._seen = (np.clip(dot(way, normals), 0.05, 1) for way in (to_led, self._to_camera))
+        self._slant = np.column_stack([(1 - self._lit) ** k + (1 - self._seen) ** k for k in (1, 2, 3, 5)])
+
+    def body(self) -> dict[str, Floats]:
+        """Of the logarithm of the light that comes from within the sheet."""
+        lit, seen, slant = self._lit[:, None], self._seen[:, None], self._slant
+        # Positive where light and camera are on the same side of the normal.
+        back = dot(self._to_led, self._to_camera)[:, None] - lit * seen
+        phase = angle_between(self._to_led, self._to_camera)
+        return {
+            # What the surface lets in and out changes towards grazing angles, and more so on one side.
+            "grazing": np.hstack(
+                [slant, (1 - lit) * (1 - seen), slant * back, slant * back**2, slant * lit * seen]
+            ),
+            # A rough surface hides its own shadows from a camera near the light.
+            "backscatter": np.hstack([back, back**2, np.maximum(back, 0) / np.maximum(lit, seen)]),
+            # Fibres scatter more in some directions than in others, however the sheet is turned.
+            "phase": bumps(phase, np.arange(0, 130, SPACING * PHASE_WIDTH), PHASE_WIDTH),
+        }
+
+    def surface(self) -> dict[str, Floats]:
+        """Of the light that facets of any spread of tilts mirror, as a part of the body's."""
+        tilt = angle_between(self._to_led + self._to_camera, self._normals)
+        foreshortening = 1 / ((self._lit + 0.02) * (self._seen + 0.02))[:, None]
+        terms = {
+            name: round_bumps(tilt, widest, width) * foreshortening
+            for name, (width, widest) in SHEEN_WIDTHS.items()
+        }
+        # Facets hide each other at grazing angles, where they also mirror more.
+        opening = (1 - dot(self._to_led, self._to_camera)[:, None]) / 2
+        factors = self._slant[:, :1], self._slant[:, 2:3], opening
+        return terms | {
+            f"masked_{name}": np.hstack([terms[name] * factor for factor in factors])
+            for name in ("sheen", "gloss")
+        }

@@ -1,16 +1,17 @@
 """The joint fit of position, beam and intensity to the white squares and the highlights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from reconstruction.calibration.fitting import Fit, Unknown, fit
+from reconstruction.calibration.lights.beam_terms import log_cosines
 from reconstruction.calibration.lights.pooling import WhiteSamples
 from reconstruction.calibration.lights.reflections import Reflections
-from reconstruction.calibration.lights.white_squares import HELD, WhiteSquares
+from reconstruction.calibration.lights.white_squares import HELD, WhiteSquares, weighted_sum
 from reconstruction.model import Floats, Leds
-from reconstruction.model.algebra import dot, tangents, unit
+from reconstruction.model.algebra import tangents, unit
 
 SIZE_TOLERANCE = 0.002  # to which balls are made, and to which printers keep their scale
 
@@ -49,6 +50,11 @@ class LightFit:
         """Of `leds`."""
         return self._approximation[1]
 
+    @property
+    def start(self) -> Leds:
+        """For another fit: `leds`, about the axes that the round shapes were found to have."""
+        return replace(self.leds, directions=self.squares.base_leds(self.fit.values).directions)
+
     def directions(self, led: int) -> Floats:
         """(n, 3) unit, from an LED to its readings."""
         points = self.samples.points[self.samples.led == led] * (1 + self.fit.values["print_scale"][0])
@@ -62,7 +68,7 @@ class LightFit:
         """(poses, m) by what part each frame differs from a steady LED's; NaN if it was not used."""
         p = self.squares.term().gather(self.fit.values)
         steady = self.squares.direct_light({**p, "flicker": 0 * p["flicker"], "uneven": 0 * p["uneven"]})
-        excess = self.samples.grey - steady - self.squares.stray_light(p)
+        excess = self.samples.grey - steady - weighted_sum(self.squares.strays, p)
         return self.samples.per_frame(excess / self.squares.brightness, poses)
 
     @cached_property
@@ -97,17 +103,26 @@ class LightFit:
         wanted = self.log_beam(led, away)
         # The dim skirt of a narrow beam lights nothing, and must not decide its μ.
         root = np.exp((wanted - wanted.max()) / 2)
-        log_intensity = wanted.max()
+        log_intensity, free_mu = wanted.max(), self.squares.free_mu
         for _ in range(12):
-            cosines = np.maximum(dot(away, axis), 0.05)
-            by_axis = mu * (away @ tangents(axis).T) / cosines[:, None]
-            design = np.column_stack([np.ones(len(away)), np.log(cosines) * self.squares.free_mu, by_axis])
+            logs = log_cosines(away, axis)
+            by_axis = mu * (away @ tangents(axis).T) / np.exp(logs)[:, None]
+            design = np.column_stack([np.ones(len(away)), logs * free_mu, by_axis])
             by_beam = np.linalg.pinv(root[:, None] * design, 1e-6) * root
-            step = by_beam @ (wanted - log_intensity - mu * np.log(cosines))
+            step = by_beam @ (wanted - log_intensity - mu * logs)
             step /= max(1, np.abs(step[2:]).max() / 0.2)  # a nearly isotropic beam hardly has an axis
-            log_intensity, mu = log_intensity + step[0], max(mu + step[1] * self.squares.free_mu, 0)
+            log_intensity, mu = log_intensity + step[0], mu + step[1] * free_mu
+            if mu < 0:  # it is brighter off its axis, as no cos^μ is
+                mu, free_mu = 0, False
             axis = unit(axis + step[2:] @ tangents(axis))
         return axis, mu, log_intensity, by_beam
+
+
+def probe_boards(samples: WhiteSamples, start: Leds) -> LightFit:
+    """The boards alone, with nothing taken on trust: neither μ, nor that the photographs are linear."""
+    squares = WhiteSquares(samples, start, free_mu=True)
+    tone = {"tone": Unknown(np.zeros((1, 1)), 1.0, learn=True)}
+    return LightFit(squares, fit(squares.unknowns | tone, [squares.term()]))
 
 
 def fit_boards(

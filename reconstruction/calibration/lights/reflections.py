@@ -7,7 +7,7 @@ import numpy as np
 
 from reconstruction.calibration.ball.ball_view import BallView
 from reconstruction.calibration.ball.geometry import mirror_points, nearest_point, ray_misses, reflected_rays
-from reconstruction.calibration.fitting import Term, Unknown, fit
+from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit
 from reconstruction.calibration.lights.pooling import Highlights
 from reconstruction.model import Camera, Floats
 from reconstruction.model.algebra import robust_deviation, tangents, unit
@@ -64,7 +64,7 @@ class Reflections:
             Term(
                 highlight_errors,
                 {"position": highlights.led, "centre": highlights.pose, "radius": 0 * highlights.pose},
-                lambda residuals: np.array(noise or self.highlight_noise(residuals)),
+                (lambda residuals: np.array(noise)) if noise else common_noise(HIGHLIGHT_FLOOR),
             ),
             Term(
                 outline_errors,
@@ -72,12 +72,6 @@ class Reflections:
                 lambda residuals: outline_noise,
             ),
         ]
-
-    def highlight_noise(self, residuals: Floats) -> float:
-        """Pixels, allowing for the part of the noise that the fitted positions and centres absorb."""
-        fitted = 3 * len(np.unique(self.highlights.led)) + 3 * len(self.views)
-        freedom = max(1 - fitted / residuals.size, 0.2)
-        return max(robust_deviation(residuals) / np.sqrt(freedom), HIGHLIGHT_FLOOR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +95,7 @@ def triangulate_leds(reflections: Reflections, count: int) -> Triangulation:
         positions=np.where(known[:, None], result.values["position"], np.nan),
         deviations=np.linalg.norm(result.deviations("position"), axis=1),
         errors=np.linalg.norm(result.residuals[0], axis=1),
-        noise=reflections.highlight_noise(result.residuals[0]),
+        noise=max(result.inflation * robust_deviation(result.residuals[0]), HIGHLIGHT_FLOOR),
     )
 
 

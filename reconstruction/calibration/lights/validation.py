@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconstruction.calibration.lights.refinement import LightFit
-from reconstruction.model import Floats
+from reconstruction.model import Floats, Ints
 from reconstruction.model.algebra import unit
 
 PROBES = 40  # points on the boards at which the beams' uncertainty is taken
@@ -15,7 +15,7 @@ PROBES = 40  # points on the boards at which the beams' uncertainty is taken
 class Prediction:
     """Errors (poses, m) of each frame, as a fit without its pose predicts it; NaN if it was not used.
 
-    They are errors of the ratio to the other LEDs. What is common to all would only change a scan's albedo.
+    They are errors of the ratio to the other LEDs: the pose's paper and room light are no part of them.
     """
 
     whole: Floats  # with the frame's own brightness, which no fit can foresee, and its noise
@@ -23,7 +23,8 @@ class Prediction:
 
     @property
     def typical_shape(self) -> float:
-        return float(np.nanmedian(self.shape))
+        """Of each LED's median pose, as the root mean square over the LEDs."""
+        return float(np.sqrt(np.mean(np.nanmedian(self.shape, axis=0) ** 2)))
 
 
 def predict_left_out(light: LightFit, poses: int) -> Prediction:
@@ -32,9 +33,7 @@ def predict_left_out(light: LightFit, poses: int) -> Prediction:
     weights = light.fit.weights[0] * light.squares.brightness**2
     for pose in np.unique(samples.pose):
         chosen = np.flatnonzero(samples.pose == pose)
-        own = light.fit.left_out(chosen) / light.squares.brightness[chosen]
-        patch = np.unique(samples.patch[chosen], return_inverse=True)[1]
-        errors[chosen] = own - (np.bincount(patch, own) / np.bincount(patch))[patch]
+        errors[chosen] = _against_others(light, chosen, weights[chosen])
         for led in np.unique(samples.led[chosen]):
             frame = chosen[samples.led[chosen] == led]
             shape[pose, led] = _smooth_part(errors[frame], samples.across[frame], weights[frame])
@@ -55,6 +54,19 @@ def beam_deviation(light: LightFit) -> float:
     stacked = {name: np.array([each[name] for each in slopes]) for name in slopes[0]}
     ratios = {name: np.concatenate(slope - slope.mean(axis=0)) for name, slope in stacked.items()}
     return float(np.sqrt(light.fit.variances_of(ratios).mean()))
+
+
+def _against_others(light: LightFit, chosen: Ints, weights: Floats) -> Floats:
+    """(k,) the relative errors of one pose's readings when left out, less what all its frames share."""
+    samples, brightness = light.samples, light.squares.brightness[chosen, None]
+    errors = light.fit.left_out(chosen) / brightness[:, 0]
+    patch, frame = (each[chosen, None] == np.unique(each[chosen]) for each in (samples.patch, samples.led))
+    grey, root = samples.grey[chosen, None], np.sqrt(weights)
+    shared = np.hstack([patch * grey, light.squares.strays["room"][chosen]]) / brightness
+    # The frames' gains are fitted too, lest the room's light stand in for them, but they remain errors.
+    design = np.hstack([shared, (frame - 1 / frame.shape[1]) * grey / brightness])
+    factors = np.linalg.lstsq(root[:, None] * design, root * errors, rcond=1e-9)[0]
+    return errors - shared @ factors[: shared.shape[1]]
 
 
 def _smooth_part(errors: Floats, across: Floats, weights: Floats) -> float:

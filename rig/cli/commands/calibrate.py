@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from rig.calibrate.plan import BALL_POSES, BOARD_POSES
+from rig.calibrate.plan import BALL_POSES, BOARD_POSES, SPARE_POSES
 from rig.cli import terminal
 
 
 def command(
+    context: typer.Context,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The calibration to write. Default: the one that rig.toml names."),
@@ -33,7 +34,13 @@ def command(
         ),
     ] = None,
     board_poses: Annotated[
-        int, typer.Option(metavar="N", min=3, max=27, help="Poses to shoot.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=3,
+            max=27,
+            help="Poses to shoot. If not given, more follow where beams are not covered.",
+        ),
     ] = BOARD_POSES,
     ball_poses: Annotated[
         int, typer.Option(metavar="N", min=0, max=33, help="Poses to shoot; 0 for the board alone.")
@@ -67,4 +74,8 @@ def command(
             runs.solve_stored(stored, out, stated, job)
         else:
             instrument, operator = assemble_with_operator(config, KeyboardOperator(), sim=sim)
-            runs.shoot_and_solve(instrument, operator, out, stated, plan_shoot(board_poses, ball_poses), job)
+            source = context.get_parameter_source("board_poses")
+            plan = plan_shoot(
+                board_poses, ball_poses, SPARE_POSES if source and source.name == "DEFAULT" else 0
+            )
+            runs.shoot_and_solve(instrument, operator, out, stated, plan, job)

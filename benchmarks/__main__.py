@@ -29,6 +29,7 @@ def main(arguments: list[str] | None = None) -> int:
     )
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--speed", action="store_true", help="check the speed targets instead")
+    instead.add_argument("--parts", action="store_true", help="switch off each part of `joint` instead")
     instead.add_argument("--claims", action="store_true", help="test the paper's claims instead")
     instead.add_argument(
         "--movement", action="store_true", help="measure the cost of a moving subject instead"
@@ -53,6 +54,11 @@ def main(arguments: list[str] | None = None) -> int:
                 (claims if options.claims else movement).report(options.sensor)
                 return 0
             chosen = scenes.choose(options.scene, data_sets, options.sensor, Path(temporary))
+            if options.parts:
+                from benchmarks import parts
+
+                parts.report(chosen)
+                return 0
             return int(not accuracy.report(chosen, options.solver))
     except ScannerError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -19,11 +19,11 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "distance", "shape", "mean_shape", "normals"),
     [
-        ("bust", 0.5, 0.15, 1.5, 1.5),
-        ("bust-direct", 0.5, 0.10, 1.5, 1.3),
-        ("bunny", 0.5, 0.22, 1.0, 2.0),
-        ("glossy", 1.5, 0.35, 1.0, 2.5),
-        ("bear", None, 3.5, 5.0, 8.5),
+        ("bust", 0.15, 0.08, 0.5, 1.4),
+        ("bust-direct", 0.15, 0.05, 0.5, 1.3),
+        ("bunny", 0.2, 0.1, 0.5, 1.4),
+        ("glossy", 0.2, 0.1, 0.45, 1.4),
+        ("bear", None, 0.9, 1.1, 3.5),
     ],
 )
 def test_accuracy(data, name, distance, shape, mean_shape, normals):
@@ -41,7 +41,17 @@ def test_three_leds(data):
     leds = stack.leds.select(kept)
     surface = solve(replace(stack, images=stack.images[kept], usable=stack.usable[kept], leds=leds)).surface
     found = score(surface, read_surface(data / "bunny" / "truth.npz"))
-    assert found.distance_mm < 5 and found.shape_mm < 1 and found.normals_deg < 8
+    assert found.distance_mm < 3 and found.shape_mm < 0.5 and found.normals_deg < 8
+
+
+@pytest.mark.parametrize("name", ["bunny", "bust-direct"])
+def test_four_leds(data, name):
+    stack = load_stack(data / name)
+    stack = replace(
+        stack, images=stack.images[::2], usable=stack.usable[::2], leds=stack.leds.select([0, 2, 4, 6])
+    )
+    found = score(solve(stack).surface, read_surface(data / name / "truth.npz"))
+    assert found.distance_mm < 1 and found.shape_mm < 0.3
 
 
 def cracks(surface):
@@ -76,12 +86,15 @@ def test_real_face_has_neither_cracks_nor_seams(data):
     shadows = (grey < 0.12 * grey.max(axis=2, keepdims=True)).astype(np.uint8)
     border = cv2.morphologyEx(shadows, cv2.MORPH_GRADIENT, np.ones((7, 7))).any(axis=2)
     assert (border & cheeks).sum() > 2000
+    darkest = stack.mask & (grey.max(axis=2) < np.percentile(grey.max(axis=2)[stack.mask], 1))
+    assert np.median(surface.confidence[cheeks & stack.mask]) > 1.5 * np.median(surface.confidence[darkest])
     assert turn[border & cheeks].mean() < 1.5 * turn[~border & cheeks].mean()
 
 
 def test_blade_is_smooth_once_intensities_are_refined(data):
     solution = solve(load_stack(data / "blade"), refine_intensities=True)
     surface = solution.surface
-    assert 150 < solution.distance < 200 and cracks(surface) == 0
+    # Its makers say roughly 150 to 200 mm.
+    assert abs(solution.distance - 175) < 25 + solution.distance_uncertainty and cracks(surface) == 0
     normals = surface.normals[surface.mask]
     assert np.percentile(angle_between(normals, normals.mean(axis=0)), 99) < 15

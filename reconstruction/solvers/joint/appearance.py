@@ -1,15 +1,15 @@
-"""Colour and confidence of the result."""
+"""The result: depth in mm, unit normals and colour."""
 
 import numpy as np
 
 from reconstruction.model import Floats, Ints, Stack, Surface
+from reconstruction.solvers.joint.confidence import confidence
 from reconstruction.solvers.joint.descent import Descent
-from reconstruction.solvers.joint.integration import Integrator
-from reconstruction.solvers.joint.level import INNER, Estimate, channel_factors
-from reconstruction.solvers.joint.shading import AA, AB, BB, ENERGY, GLOSSY
+from reconstruction.solvers.joint.level import INNER
+from reconstruction.solvers.joint.shading import GLOSSY
 from reconstruction.solvers.kernels import in_bands, kernel
 
-DOUBTFUL_RADIANS = 0.1  # standard deviation of a normal at which confidence is one half
+FINAL_GUIDE = 0.01  # radians: the depth map averages noise out of the normals
 
 
 @kernel(
@@ -52,35 +52,13 @@ def _split(
                 albedo[row - 1, x, channel] = length * min(max(tint, 0), 1 / shares[channel])
 
 
-def confidence(integrator: Integrator, estimate: Estimate, blocks: Floats, guide_radians: float) -> Floats:
-    """(H, W): low where few LEDs reach a pixel, where they disagree, or where the depth map cannot follow."""
-    level = integrator.level
-    out = level.planes(1)[0]
-
-    def rate(first: int, last: int) -> None:
-        aa, ab, bb, energy = (blocks[plane, first:last] for plane in (AA, AB, BB, ENERGY))
-        m = estimate.scaled_normals[:, first:last]
-        facing = m[2] ** 2 / (m[0] ** 2 + m[1] ** 2 + m[2] ** 2 + np.float32(1e-30))
-        # The weaker eigenvalue, less the guide's share, and from slope to angle.
-        weakest = (aa + bb) / 2 - np.sqrt(((aa - bb) / 2) ** 2 + ab**2)
-        precision = np.maximum(weakest / np.maximum(facing, 0.01) ** 1.5 - guide_radians**-2, 0)
-        precision /= 1 + energy / len(level.values)
-        misses = integrator.misses
-        across, down = (
-            misses[0, first:last] ** 2,
-            np.minimum(misses[1, first:last] ** 2, misses[1, first - 1 : last - 1] ** 2),
-        )
-        twist = (np.minimum(across, np.roll(across, 1, axis=1)) + down) * facing**2
-        out[first:last] = precision / (precision + (1 + precision * twist) / DOUBTFUL_RADIANS**2)
-
-    in_bands(rate, *level.rows, size=level.band_rows)
-    return out * level.mask
-
-
-def surface(stack: Stack, descent: Descent, sure: Floats, length: float, albedo_unit: float) -> Surface:
+def finish(stack: Stack, descent: Descent, length: float, albedo_unit: float) -> Surface:
     """The result on the stack's grid; `length` is the unit of depth in mm."""
     level, estimate = descent.level, descent.estimate
-    factors, shares = channel_factors(stack)
+    sure = confidence(descent.edges, estimate, descent.blocks, descent.trust, descent.guide_radians)
+    descent.edges.update_guide(estimate, sharp=True)
+    descent.fit_pixels(guide_radians=FINAL_GUIDE)
+    factors, shares = descent.channels.factors, descent.channels.shares
     normals, albedo = (
         np.empty((*stack.mask.shape, 3), np.float32),
         np.empty(stack.images.shape[1:], np.float32),

@@ -76,8 +76,11 @@ def _gather(
                             out[row, column, led] += form_factor * sources[r, c, led]
 
 
-def gather_bounce(level: Level, estimate: Estimate) -> Floats:
-    """(m, H, W): the mean value that each pixel sees around it, weighted by the cosine of incidence."""
+def gather_bounce(level: Level, estimate: Estimate, shares: Floats) -> Floats:
+    """(m, H, W): the mean value that each pixel sees around it, weighted by the cosine of incidence.
+
+    `shares` (3,) is the chroma of white. A coloured surface keeps more of its own light than a grey one.
+    """
     points = (viewing_rays(level.K, level.mask.shape) * np.exp(estimate.log_depth)[..., None]).astype(
         np.float32
     )
@@ -88,5 +91,6 @@ def gather_bounce(level: Level, estimate: Estimate) -> Floats:
     def pooled(grid: Floats) -> Floats:
         return cv2.GaussianBlur(np.ascontiguousarray(grid), (3, 3), 0).astype(np.float32, copy=False)
 
-    factor = level.saturation * level.mask / np.maximum(pooled(level.mask.astype(np.float32)), 1e-3)
+    saturation = np.minimum(np.tensordot(1 / shares, level.chroma**2, 1), 3).astype(np.float32)
+    factor = saturation * level.mask / np.maximum(pooled(level.mask.astype(np.float32)), 1e-3)
     return np.stack([pooled(out[..., led]) * factor for led in range(out.shape[2])])

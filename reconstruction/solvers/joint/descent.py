@@ -6,25 +6,30 @@ from enum import Enum
 import cv2
 import numpy as np
 
-from reconstruction.model import Floats
+from reconstruction.model import Floats, Ints
 from reconstruction.model.pyramid import Doubling
-from reconstruction.solvers.joint import distance, misfit
+from reconstruction.solvers.joint import distance, materials, misfit
 from reconstruction.solvers.joint.bounce import gather_bounce
+from reconstruction.solvers.joint.channels import Channels
+from reconstruction.solvers.joint.coupling import follow
+from reconstruction.solvers.joint.edges import Edges
+from reconstruction.solvers.joint.evidence import gather_evidence
 from reconstruction.solvers.joint.integration import Integrator, move
-from reconstruction.solvers.joint.jumps import hidden_jumps, visible_edges
-from reconstruction.solvers.joint.lamps import LightTable
 from reconstruction.solvers.joint.level import INNER, Estimate, Level
 from reconstruction.solvers.joint.model import Model
 from reconstruction.solvers.joint.pixels import Observations, fit_pixels, observe
-from reconstruction.solvers.joint.shading import ENERGY
+from reconstruction.solvers.joint.prior import prior_of
+from reconstruction.solvers.joint.reflectance import MATERIALS
+from reconstruction.solvers.joint.schedule import Parts, stage_for
+from reconstruction.solvers.joint.shading import BLOCK_PLANES, ENERGY
+from reconstruction.solvers.joint.shadow_links import NO_LINKS, Links, read_shadows
 from reconstruction.solvers.joint.shadows import trusted_values
-from reconstruction.solvers.joint.shared import fit_shared, fit_sheen
+from reconstruction.solvers.joint.shared import shared_step
 from reconstruction.solvers.kernels import in_threads
 
-# How far a normal may stray from the depth map's, in radians: while the shape is found, and once it is held.
-LOOSE_GUIDE, FIRM_GUIDE = 0.3, 0.15
-SHARP_PIXELS = 320_000  # on finer levels an edge is spread over too many pixels to be told from a bend
-SMOOTHED_PIXELS = 20_000  # up to this level the guide is blurred, so poorly lit parts follow their neighbours
+FIRM_GUIDE = 0.15  # radians, once the images are corrected and the distance is held
+SLACK = 0.5  # of the misfit times the subject's width: the miss to which smooth errors add up, and no jump
+NO_CUTS = 1e9  # a slack that no miss exceeds
 
 
 class Cue(Enum):
@@ -32,37 +37,38 @@ class Cue(Enum):
 
     NONE = "it stays at its start"
     FALLOFF = "how each pixel's values change from LED to LED"
+    GIVEN = "a weak measurement, averaged with the distance that the user gave"
     ALBEDO = "the evenness of the albedo, for want of a fourth LED"
 
 
 class Descent:
     """Starts from a plane at depth 1 that faces the camera."""
 
-    def __init__(self, level: Level, lamps: LightTable, *, refine_intensities: bool) -> None:
-        self.model = Model(lamps)
-        self.gains = np.zeros(len(lamps)) if refine_intensities else None  # (m,) log of each LED's change
+    def __init__(self, level: Level, model: Model, channels: Channels, parts: Parts) -> None:
+        self.model, self.channels, self.parts = model, channels, parts
         self.cue = Cue.NONE
-        self.albedo_uncertainty = np.inf  # relative, of a distance found by `Cue.ALBEDO`
-        self.widening = 1.0  # of the distance's uncertainty, by the shared unknowns
+        self.deviation = np.inf  # of the log distance, as the cue last told it
         self.energies: list[list[float]] = []
+        self._colours: Floats | None = None  # of the materials, once the pixels are sorted
         self._correction: Floats | None = None  # (m, H, W) what the images have been multiplied by
         normals = level.planes(3)
         normals[:, level.mask] = -level.rays(level.pixels).T
-        depth, sheen = level.planes(1)[0], level.planes(1, fill=1)[0]
-        estimate = Estimate(depth, normals, normals.copy(), level.planes(len(lamps)), sheen)
-        self._enter(level, estimate, visible_edges(level))
+        depth, blend = level.planes(1)[0], level.planes(MATERIALS - 1, fill=1 / MATERIALS)
+        estimate = Estimate(depth, normals, normals.copy(), level.planes(len(model.lamps)), blend)
+        self._enter(level, estimate, NO_LINKS, level.planes(1)[0])
 
-    def _enter(self, level: Level, estimate: Estimate, edges: Floats) -> None:
-        self.level, self.estimate = level, estimate
-        self.integrator, self.blocks = Integrator(level, self.model, edges), level.planes(10)
+    def _enter(self, level: Level, estimate: Estimate, links: Links, rims: Floats) -> None:
+        self.level, self.estimate, self.stage = level, estimate, stage_for(len(level.pixels))
+        self.edges = Edges(level, rims)
+        self.integrator, self.blocks = Integrator(self.edges, links), level.planes(BLOCK_PLANES)
         self.energies.append([])
         self.find_shadows()
 
     def refine(self, level: Level) -> None:
         """Carry everything to the next finer level."""
-        old, edges = self.estimate, self.integrator.edges
+        old, links, rims = self.estimate, self.integrator.links, self.edges.rims
         double = Doubling(self.level.mask[INNER], level.mask[INNER])
-        del self.integrator, self.blocks
+        del self.integrator, self.edges, self.blocks
 
         def doubled(grid: Floats) -> Floats:
             fine = np.zeros(grid.shape[:-2] + level.mask.shape, np.float32)
@@ -74,25 +80,30 @@ class Descent:
             level.values *= self._correction
         normals = doubled(old.scaled_normals)
         estimate = Estimate(
-            doubled(old.log_depth), normals, normals.copy(), doubled(old.bounce), doubled(old.sheen)
+            doubled(old.log_depth), normals, normals.copy(), doubled(old.bounce), doubled(old.blend)
         )
-        self._enter(
-            level, estimate, visible_edges(level) if len(level.pixels) <= SHARP_PIXELS else doubled(edges)
-        )
+        self._enter(level, estimate, links.doubled(level), doubled(rims))
 
     @property
     def guide_radians(self) -> float:
-        return FIRM_GUIDE if self.model.corrected else LOOSE_GUIDE
+        return FIRM_GUIDE if self.model.corrected else self.stage.guide
 
-    def _observe(self, *, everywhere: bool = False) -> Observations:
-        pixels = self.level.pixels if everywhere else self.level.sample
+    @property
+    def _measuring(self) -> bool:
+        """Corrected images agree with whatever distance they were corrected at."""
+        return self.cue is Cue.FALLOFF and not self.model.corrected
+
+    def observe(self, pixels: Ints) -> Observations:
         return observe(self.level, self.estimate, self.model, self.trust, pixels)
 
     def find_shadows(self) -> None:
         self.trust = trusted_values(self.level, self.estimate, self.model)
 
+    def read_shadows(self) -> None:
+        self.integrator.links, self.edges.rims = read_shadows(self.level, self.estimate, self.model)
+
     def gather_bounce(self) -> None:
-        self.estimate.bounce = gather_bounce(self.level, self.estimate)
+        self.estimate.bounce = gather_bounce(self.level, self.estimate, self.channels.shares)
 
     def fit_pixels(self, *, least_noise: float = 0.0, guide_radians: float | None = None) -> None:
         """A large `least_noise` makes the fit less robust, and so lets it travel far."""
@@ -101,38 +112,59 @@ class Descent:
             self.level, self.estimate, model, self.trust, guide_radians or self.guide_radians, self.blocks
         )
 
+    def sort_materials(self) -> None:
+        features = materials.colour_features(self.level, self.estimate)
+        if self._colours is None:
+            self._colours = materials.typical_colours(features)
+        if self.parts.materials:
+            self.estimate.blend = materials.blend_by_colour(self.level, features, self._colours)
+
     def fit_shared(self) -> float:
-        """Returns how far log depth moved."""
-        albedo = np.linalg.norm(self.estimate.scaled_normals.reshape(3, -1)[:, self.level.sample], axis=0)
-        seen = self._observe()
-        shift, self.widening = fit_shared(
-            self.model, seen, albedo, distance=self.cue is Cue.FALLOFF, gains=self.gains
+        """The shared unknowns, and the depth map with them. Returns the median step in log depth."""
+        level, model, estimate = self.level, self.model, self.estimate
+        blend, shapes = estimate.blend[:, level.mask], level.gain_shapes()
+        members = np.vstack([1 - blend.sum(axis=0), blend])
+        evidence = gather_evidence(self.observe(level.pixels), members, shapes, self.guide_radians**-2)
+        bright = float(np.percentile(np.linalg.norm(estimate.scaled_normals[:, level.mask], axis=0), 90))
+        # The coarsest pixels, which are not yet sorted, average too many normals to tell a diffuse law.
+        parts = replace(self.parts, diffuse=self.parts.diffuse and self._colours is not None)
+        self.weigh_edges()
+        following = follow(self.integrator, estimate, evidence, cue=self._measuring)
+        step = level.planes(1)[0]
+        step[level.mask], deviation = shared_step(
+            model, prior_of(model, bright, parts), evidence, following, hold=not self._measuring
         )
-        move(self.level, self.estimate, self.blocks, shift)
+        if self._measuring:
+            self.deviation = deviation
+        move(level, estimate, self.blocks, step)
         self.fit_pixels(least_noise=0.02)
-        return abs(shift)
-
-    def fit_sheen(self) -> None:
-        self.estimate.sheen = fit_sheen(self.level, self._observe(everywhere=True), self.estimate.sheen)
-        self.fit_pixels(least_noise=0.02)
-
-    def find_hidden_jumps(self) -> None:
-        self.integrator.loosened = hidden_jumps(self.level, self.blocks, self.integrator.edges)
+        self.fit_pixels()
+        return float(np.median(np.abs(step[level.mask])))
 
     def even_out_albedo(self) -> None:
         depth, factors = np.exp(self.estimate.log_depth), np.exp(np.linspace(-0.15, 0.15, 21))
-        factor, uncertainty = distance.evenest_albedo(self.level, self.model.lamps.leds, depth, factors)
-        self.albedo_uncertainty = min(uncertainty, 0.15)
+        factor, deviation = distance.evenest_albedo(self.level, self.model.lamps.leds, depth, factors)
+        self.deviation = min(deviation, 0.15)
         move(self.level, self.estimate, self.blocks, float(np.log(factor)))
         self.fit_pixels(least_noise=0.1)
 
-    def fit_depth(self, *, iterations: int, cut: bool = True) -> float:
+    def weigh_edges(self, *, cut: bool = True, bends: bool = True) -> None:
+        if bends:
+            self.edges.find_bends(self.estimate)
+        slack = SLACK * self.model.misfit * np.sqrt(len(self.level.pixels))
+        self.edges.weigh(self.estimate, slack if cut and self.parts.cuts else NO_CUTS, self.model.credence)
+
+    def fit_depth(self, *, cut: bool = True) -> float:
         """Returns the median step in log depth."""
         self.energies[-1].append(float(self.blocks[ENERGY].ravel()[self.level.sample].mean()))
-        # Corrected images agree with whatever distance they were corrected at.
-        cue = self.cue is Cue.FALLOFF and not self.model.corrected
-        step = self.integrator.step(self.estimate, self.blocks, cue=cue, cut=cut, iterations=iterations)
-        if len(self.level.pixels) <= SMOOTHED_PIXELS:
+        self.weigh_edges(cut=cut)
+        step = self.integrator.step(
+            self.estimate, self.blocks, cue=self._measuring, iterations=self.stage.iterations
+        )
+        self.weigh_edges(bends=False)
+        self.edges.update_guide(self.estimate, sharp=False)
+        if self.stage.shared:
+            # Poorly lit parts then follow their neighbours.
             guide = self.estimate.guide
             guide *= self.level.mask / (np.linalg.norm(guide, axis=0) + 1e-9)
             for plane in guide:
@@ -141,7 +173,7 @@ class Descent:
 
     def measure_errors(self, *, correct: bool = False) -> None:
         """Estimate noise and misfit; with `correct`, divide the smooth error out of the images."""
-        seen = self._observe(everywhere=True)
+        seen = self.observe(self.level.pixels)
         error = misfit.smooth_error(self.level, seen)
         noise, smooth = misfit.error_sizes(self.level, seen, error)
         # A scale that shrinks slowly keeps the robust fit out of poor local minima.
@@ -157,10 +189,25 @@ class Descent:
 
     def measure_noise(self) -> None:
         """Finer pixels are never less noisy."""
-        self.model.noise = max(self.model.noise, misfit.sample_noise(self.level, self._observe()))
+        self.model.noise = max(
+            self.model.noise, misfit.sample_noise(self.level, self.observe(self.level.sample))
+        )
+
+    def mismatch(self) -> float:
+        """The mean log of the squared relative residual, were the pixels to take the depth map's normals."""
+        level, own = self.level, self.estimate
+        self.estimate = replace(own, scaled_normals=own.scaled_normals.copy(), guide=own.guide.copy())
+        self.edges.update_guide(self.estimate, sharp=True)
+        for _ in range(2):
+            self.fit_pixels(least_noise=0.3, guide_radians=0.001)
+        seen, self.estimate = self.observe(level.pixels), own
+        squares = (seen.trust * (seen.residuals / level.scale[level.mask]) ** 2).mean(axis=0)
+        return float(np.log(squares + 1e-5).mean())
 
     def sensitivity(self) -> float:
         """See `distance.sensitivity`."""
         self.fit_pixels()
-        self.integrator.weigh_edges(self.estimate, cut=False)
-        return distance.sensitivity(self.integrator, self.blocks, self._observe())
+        self.weigh_edges(cut=False)
+        return distance.sensitivity(
+            self.integrator, self.estimate, self.blocks, self.observe(self.level.sample)
+        )

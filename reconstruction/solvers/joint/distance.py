@@ -4,8 +4,8 @@ import numpy as np
 
 from reconstruction.model import Bools, Floats, Ints, Leds
 from reconstruction.model.algebra import robust_deviation, solve_symmetric
-from reconstruction.solvers.joint.integration import TETHER, Integrator
-from reconstruction.solvers.joint.level import Level
+from reconstruction.solvers.joint.integration import CORNERS, TETHER, Integrator
+from reconstruction.solvers.joint.level import Estimate, Level
 from reconstruction.solvers.joint.pixels import Observations
 from reconstruction.solvers.linear.multigrid import Multigrid
 
@@ -85,17 +85,22 @@ def evenest_albedo(level: Level, leds: Leds, depth: Floats, factors: Floats) -> 
     return float(np.exp(vertex)), float(np.hypot(scatter, 0.005))
 
 
-def sensitivity(integrator: Integrator, blocks: Floats, seen: Observations) -> float:
+def sensitivity(integrator: Integrator, estimate: Estimate, blocks: Floats, seen: Observations) -> float:
     """The relative change of the images, per unit of log distance, that no change of shape can hide."""
     level = integrator.level
-    stencil, _ = integrator.system(blocks, cue=True)
+    stencil, _, _ = integrator.system(estimate, blocks, cue=True)
     response, _ = Multigrid(stencil).solve(level.mask.astype(np.float32))
-    # Each pixel enters the system once for each of its four corners.
-    precision = 1 / (4 * max(float(np.median(response[level.mask])), 1e-30)) - TETHER
+    precision = 1 / (CORNERS * max(float(np.median(response[level.mask])), 1e-30)) - TETHER
     signal = float((seen.weights * (seen.values + seen.residuals) ** 2).sum(axis=0).mean())
     return float(np.sqrt(max(precision, 0) / max(signal, 1e-30)))
 
 
-def relative_uncertainty(sensitivity: float, misfit: float) -> float:
-    """One standard deviation of log distance, if the images' smooth errors are of size `misfit`."""
-    return float(np.hypot(misfit, LEAST_MISFIT) / max(sensitivity * np.sqrt(INDEPENDENT_ERRORS), 1e-12))
+def best_deviation(sensitivity: float) -> float:
+    """The standard deviation of log distance that the best of calibrations would leave."""
+    return LEAST_MISFIT / max(sensitivity * INDEPENDENT_ERRORS**0.5, 1e-12)
+
+
+def rig_deviation(leds: Leds) -> float:
+    """What errors of the calibrated positions add to it: the rig is the ruler for every scan."""
+    ruler = float(np.linalg.norm(leds.positions))  # mm: root of the summed squares, so the errors average out
+    return float(np.hypot(leds.errors.scale, leds.errors.position / max(ruler, 1.0)))

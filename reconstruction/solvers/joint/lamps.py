@@ -16,15 +16,15 @@ from reconstruction.model.algebra import tangents
 CELLS = 48  # each way; the table is then within 1e-4 of the peak for any cos^μ with μ of 1 or more
 FAINTEST = 1e-5  # of a beam's peak: the table ends there
 
-# Columns of `LightTable.geometry`. U, V and AXIS are unit vectors; CELLS_PER_UNIT scales u and v to the table.
-POSITION, U, V, AXIS, CELLS_PER_UNIT, POWER = 0, 3, 6, 9, 12, 13
+# Columns of `LightTable.geometry`. U, V and AXIS are unit; CELLS_PER_UNIT scales u and v to the table.
+POSITION, U, V, AXIS, CELLS_PER_UNIT, POWER, POWER_BY_RAY = 0, 3, 6, 9, 12, 13, 14
 
 
 @dataclass(frozen=True, eq=False)
 class LightTable:
     leds: Leds  # with their positions in the unit of length
-    geometry: Floats  # (m, 14) float32
-    beams: Floats  # (m, CELLS², 6) float32 factors of 1, s, t, s², st, t² about its middle
+    geometry: Floats  # (m, 16) float32
+    beams: Floats  # (m, CELLS², 6) float32 factors of 1, s, t, s², st, t² about a cell's middle
 
     def __len__(self) -> int:
         return len(self.leds)
@@ -33,15 +33,19 @@ class LightTable:
     def of(cls, leds: Leds, power: float) -> "LightTable":
         frames = np.concatenate([tangents(leds.directions), leds.directions[:, None]], axis=1)
         reach = _reach(leds, frames)
-        powers = np.full(len(leds), power)
+        powers = np.tile([power, 0, 0], (len(leds), 1))
         geometry = np.column_stack([leds.positions, frames.reshape(-1, 9), CELLS / 2 / reach, powers])
         return cls(leds, np.ascontiguousarray(geometry, np.float32), _table(leds, frames, reach))
 
-    def brightened(self, factors: Floats) -> "LightTable":
-        """With each LED's power multiplied by its factor (m,)."""
+    def with_gains(self, gains: Floats, middle: Floats, radius: float) -> Floats:
+        """`geometry` under log gains and their slopes (m, 3), per `radius` from a ray's x and y (2,)."""
         geometry = self.geometry.copy()
-        geometry[:, POWER] *= factors
-        return replace(self, geometry=geometry)
+        power, slopes = geometry[:, POWER] * np.exp(gains[:, 0]), gains[:, 1:] / radius
+        geometry[:, POWER], geometry[:, POWER_BY_RAY:] = (
+            power * (1 - slopes @ middle),
+            power[:, None] * slopes,
+        )
+        return geometry
 
 
 def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[LightTable, float]:

@@ -13,6 +13,7 @@ from reconstruction.errors import SolveError
 from reconstruction.model import Bools, Floats, Ints, Stack, scale_intrinsics
 from reconstruction.model.camera import pixel_rays, ray_coordinates, shift_intrinsics
 from reconstruction.model.pyramid import halve_mask, masked_means
+from reconstruction.solvers.joint.channels import Channels
 from reconstruction.solvers.kernels import BAND_PIXELS, in_bands, kernel
 
 INNER = np.s_[..., 1:-1, 1:-1]  # a grid without its border
@@ -27,7 +28,8 @@ class Level:
     K: Floats  # (3, 3) of the bordered grid
     values: Floats  # (m, H, W) float32 grey, divided by each LED's intensity; about 1 when well lit
     usable: Bools  # (m, H, W)
-    saturation: Floats  # (H, W) how much more light a second bounce keeps than it would on grey
+    colour: Floats  # (3, H, W) what R, G and B add to the sum of those values
+    extent: tuple[Floats, float]  # x and y (2,) of the subject's middle ray, and its root-mean-square radius
     binning: int = 1  # finest pixels per pixel, each way
 
     @cached_property
@@ -78,6 +80,20 @@ class Level:
         rows, columns = np.divmod(pixels, self.mask.shape[1])
         return pixel_rays(self.K, columns, rows)
 
+    def gain_shapes(self) -> Floats:
+        """(3, n): 1, and the masked pixels' x and y from the subject's middle, in its radii."""
+        middle, radius = self.extent
+        return np.vstack(
+            [np.ones(len(self.pixels)), ((self.rays(self.pixels)[:, :2] - middle) / radius).T],
+            dtype=np.float32,
+        )
+
+    @cached_property
+    def chroma(self) -> Floats:
+        """(3, H, W) the parts of R, G and B in each pixel's grey."""
+        colour = np.maximum(self.colour, 0) + np.float32(1e-4)
+        return colour / colour.sum(axis=0)
+
     def planes(self, count: int, fill: float = 0) -> Floats:
         shape = (count, *self.mask.shape)
         return np.full(shape, fill, np.float32) if fill else np.zeros(shape, np.float32)
@@ -91,49 +107,35 @@ class Estimate:
     scaled_normals: Floats  # (3, H, W) albedo times the unit normal
     guide: Floats  # (3, H, W) normals of the depth map, any length: the prior where lights say little
     bounce: Floats  # (m, H, W) light from the rest of the subject, in the unit of the values
-    sheen: Floats  # (H, W) smooth factor on the gloss that all pixels share
+    blend: Floats  # (2, H, W) the parts of the second and third material; the first has the rest
 
 
 @kernel(
-    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], f4[::1], b1[:, ::1], f4[:, :, ::1], "
-    "f4[:, ::1])"
+    "void(i8, i8, Array(f4, 4, 'A', readonly=True), f4[:, ::1], b1[:, ::1], f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _mix_channels(
-    first: int, last: int, images: Floats, factors: Floats, shares: Floats, mask: Bools,
-    values: Floats, saturation: Floats,
+    first: int, last: int, images: Floats, factors: Floats, mask: Bools,
+    values: Floats, colour: Floats,
 ) -> None:  # fmt: skip
     count, _, width, channels = images.shape
     green, blue = min(1, channels - 1), channels - 1
-    sums = np.empty((3, width), np.float32)
     for row in range(first, last):
-        sums[:] = 0
+        reds, greens, blues = colour[0, row, 1:], colour[1, row, 1:], colour[2, row, 1:]
         for led in range(count):
             to_red, to_green, to_blue = factors[led, 0], factors[led, 1], factors[led, 2]
             line, out = images[led, row - 1], values[led, row, 1:]
             for x in range(width):
                 if mask[row, x + 1]:
                     r, g, b = line[x, 0] * to_red, line[x, green] * to_green, line[x, blue] * to_blue
-                    out[x] = shares[0] * r + shares[1] * g + shares[2] * b
-                    sums[0, x] += r
-                    sums[1, x] += g
-                    sums[2, x] += b
-        for x in range(width):
-            r, g, b = max(sums[0, x], 0), max(sums[1, x], 0), max(sums[2, x], 0)
-            grey = shares[0] * r + shares[1] * g + shares[2] * b
-            squares = shares[0] * r * r + shares[1] * g * g + shares[2] * b * b
-            saturation[row, x + 1] = min(squares / (grey * grey), 3) if grey > 1e-6 else 1
+                    out[x] = r + g + b
+                    reds[x] += r
+                    greens[x] += g
+                    blues[x] += b
 
 
-def channel_factors(stack: Stack) -> tuple[Floats, Floats]:
-    """Factors (m, 3) that divide out each LED's colour, and the shares (3,) of the channels in grey."""
-    intensities = np.broadcast_to(stack.leds.channel_intensities(stack.images.shape[3]), (len(stack.leds), 3))
-    # With shot noise, a channel deserves a share in proportion to its light.
-    return 1 / intensities, intensities.sum(axis=0) / intensities.sum()
-
-
-def finest_level(stack: Stack) -> tuple[Level, float]:
+def finest_level(stack: Stack, channels: Channels) -> tuple[Level, float]:
     """The level, and what its values were divided by: an image value over an intensity, so 1/mm²."""
-    factors, shares = channel_factors(stack)
+    factors, shares = channels.factors, channels.shares
     pixels = np.flatnonzero(stack.mask)
     rows, columns = np.divmod(pixels[:: len(pixels) // 3001 + 1], stack.mask.shape[1])
     brightest = (stack.images[:, rows, columns] * factors[:, None] * shares).sum(axis=2).max(axis=0)
@@ -146,23 +148,19 @@ def finest_level(stack: Stack) -> tuple[Level, float]:
             "Check that the LEDs light the subject and the mask covers it.",
         )
     mask = _bordered(stack.mask)
-    values, saturation = np.zeros((len(factors), *mask.shape), np.float32), np.ones(mask.shape, np.float32)
-    usable = _bordered(stack.usable)
-    level = Level(mask, shift_intrinsics(stack.K, 1, 1), values, usable, saturation)
-    arguments = (
-        np.ascontiguousarray(factors / unit, np.float32),
-        shares.astype(np.float32),
-        mask,
-        values,
-        saturation,
-    )
-    in_bands(_mix_channels, *level.rows, stack.images, *arguments, size=level.band_rows)
+    values, colour = (np.zeros((planes, *mask.shape), np.float32) for planes in (len(factors), 3))
+    rays = pixel_rays(stack.K, columns, rows)[:, :2]
+    extent = rays.mean(axis=0), float(np.linalg.norm(rays.std(axis=0)))
+    level = Level(mask, shift_intrinsics(stack.K, 1, 1), values, _bordered(stack.usable), colour, extent)
+    mixing = np.ascontiguousarray(factors * shares / unit, np.float32)
+    in_bands(_mix_channels, *level.rows, stack.images, mixing, mask, values, colour, size=level.band_rows)
     # Where no LED's light arrives, as on the background in a loose mask, any surface would be invented.
     light, area = (cv2.blur(grid, (5, 5)) for grid in (values.mean(axis=0), mask.astype(np.float32)))
     unlit = mask & (light < UNLIT * area)
     if unlit.any():
         mask &= ~unlit
         values *= mask
+        colour *= mask
     return level, unit
 
 
@@ -172,16 +170,11 @@ def _bordered(grids: np.ndarray) -> np.ndarray:
 
 def coarser(level: Level) -> Level:
     mask = level.mask[INNER]
-    *values, saturation = masked_means([*level.values[INNER], level.saturation[INNER] * mask], mask)
-    usable = ~halve_mask(mask & ~level.usable[INNER])
+    means = _bordered(np.stack(masked_means([*level.values[INNER], *level.colour[INNER]], mask)))
+    usable = _bordered(~halve_mask(mask & ~level.usable[INNER]))
     K = shift_intrinsics(scale_intrinsics(shift_intrinsics(level.K, -1, -1), 0.5), 1, 1)
     return Level(
-        _bordered(halve_mask(mask)),
-        K,
-        _bordered(np.stack(values)),
-        _bordered(usable),
-        _bordered(saturation),
-        2 * level.binning,
+        _bordered(halve_mask(mask)), K, means[:-3], usable, means[-3:], level.extent, 2 * level.binning
     )
 
 

@@ -10,7 +10,7 @@ from reconstruction.solvers.joint.pixels import direct_shading
 from reconstruction.solvers.kernels import in_bands, kernel
 
 DARK, LIT = 0.05, 0.12  # direct shading, relative to a pixel's second brightest, between which trust grows
-EDGE_TRUST = 0.02  # left to a value beside a shadow, for pixels that have no better one
+EDGE_TRUST = 0.005  # left to a value beside a shadow, for pixels that have no better one
 
 
 @kernel("void(f4[:, :, ::1], b1[:, ::1], u1[:, :, ::1], i8)")

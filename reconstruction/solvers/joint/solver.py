@@ -1,4 +1,4 @@
-"""The schedule: many cheap iterations find distance and material, and a few dear ones add detail."""
+"""The joint solver, coarse to fine. docs/joint.md has its objective."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,29 +6,35 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from reconstruction.model import Floats, Solution, Stack
+from reconstruction.model import Solution, Stack
+from reconstruction.model.aim import aimed_distance
 from reconstruction.model.notices import Notice, caution
 from reconstruction.solvers.joint import appearance
+from reconstruction.solvers.joint.channels import mix_channels
 from reconstruction.solvers.joint.descent import Cue, Descent
+from reconstruction.solvers.joint.distance import rig_deviation
 from reconstruction.solvers.joint.level import all_levels, finest_level
 from reconstruction.solvers.joint.placement import place
+from reconstruction.solvers.joint.schedule import ALL_PARTS, Parts, stage_for
 from reconstruction.solvers.options import Options
 
-# Up to how many pixels a level gets how many depth steps, of how many conjugate gradient iterations.
-SCHEDULE = ((5_000, 8, 15), (20_000, 7, 12), (80_000, 4, 9), (320_000, 3, 5), (np.inf, 1, 5))
-STATISTICS_PIXELS = 20_000  # smooth errors are measured up to this level, and corrected on the last such
-BOUNCE_PIXELS = 60_000
-SHARED_PIXELS = 320_000
+SETTLED = 0.05  # of the distance's standard deviation, or of 1% if that is less: a smaller step ends a level
 SEAM_MISFIT = 0.01  # from which shadow borders would show
-FINAL_GUIDE = 0.02  # radians: the depth map averages noise out of the normals
+MOST_SHARED_VALUES = 400_000  # pixels times LEDs: many LEDs tell the same on a coarser level
+CORRECTED_STEPS = 4  # the last step of a level that corrects its images, which then hold the distance
 DOUBTFUL = 0.02  # relative uncertainty of the distance that earns a warning
+MOST_NOISE = 0.3  # beyond it, the steps died down because no surface explains the images
 
 
-def solve_joint(stack: Stack, options: Options) -> Solution:
+def solve_joint(stack: Stack, options: Options, parts: Parts = ALL_PARTS) -> Solution:
     options.progress("Solving", 0.0)
-    finest, value_unit = finest_level(stack)
+    if len(stack.leds) < 4:
+        parts = replace(parts, diffuse=False, gloss=False)  # three values fit any material
+    guess = options.distance or aimed_distance(stack)
+    channels = mix_channels(stack, guess, by_sharpness=parts.channels)
+    finest, value_unit = finest_level(stack, channels)
     levels = all_levels(finest)
-    start = place(stack, levels, options)
+    start = place(stack, levels, channels, guess, options, parts)
     descent = start.descent
     levels.pop()
 
@@ -44,26 +50,20 @@ def solve_joint(stack: Stack, options: Options) -> Solution:
         step = _polish(descent, report, last=not levels)
     options.progress("Solving", 1.0)
 
-    confidence = appearance.confidence(
-        descent.integrator, descent.estimate, descent.blocks, descent.guide_radians
-    )
-    descent.integrator.update_guide(descent.estimate, sharp=True)
-    descent.fit_pixels(guide_radians=FINAL_GUIDE)
     measured = descent.cue is not Cue.NONE
     median = float(np.exp(np.median(descent.estimate.log_depth[finest.mask])))
     length = start.length if measured else start.length / median
-    surface = appearance.surface(stack, descent, confidence, length, value_unit / start.light_unit)
-
-    depth = length * median
-    relative = start.uncertainty() if measured else 0.0
-    gains: Floats = np.zeros(len(stack.leds)) if descent.gains is None else descent.gains
+    surface = appearance.finish(stack, descent, length, value_unit / start.light_unit)
+    depth, gains = length * median, descent.model.gains[:, 0]
+    relative = float(np.hypot(descent.deviation, rig_deviation(stack.leds))) if measured else 0.0
+    # The last step was within a pixel's width, or well within what the distance is known to.
+    settled = start.steady and step < max(1 / stack.K[0, 0], 0.3 * relative)
     return Solution(
         surface,
         solver="joint",
-        # The last step was within a pixel's width, or well within what the distance is known to.
-        converged=bool(start.steady and step < max(1 / stack.K[0, 0], 0.3 * relative)),
+        converged=bool(settled and descent.model.noise < MOST_NOISE),
         energies=tuple(map(tuple, descent.energies)),
-        leds=replace(stack.leds, intensities=stack.leds.intensities * np.exp(gains)[:, None]),
+        leds=replace(stack.leds, intensities=stack.leds.intensities * np.exp(gains - gains.mean())[:, None]),
         distance_measured=measured,
         distance_uncertainty=relative * depth if measured else None,
         warnings=tuple(_warnings(stack, options, descent.cue, depth, relative)),
@@ -72,42 +72,38 @@ def solve_joint(stack: Stack, options: Options) -> Solution:
 
 def _polish(descent: Descent, report: Callable[[], None], *, last: bool) -> float:
     """Solve a level that starts near its answer. Returns the last step in log depth."""
-    pixels, model = len(descent.level.pixels), descent.model
-    steps, iterations = next(plan for most, *plan in SCHEDULE if pixels <= most)
-    statistics = pixels <= STATISTICS_PIXELS
-    may_correct = statistics and (last or 4 * pixels > STATISTICS_PIXELS)
-    if pixels <= BOUNCE_PIXELS:
+    stage, model, parts, pixels = descent.stage, descent.model, descent.parts, len(descent.level.pixels)
+    # Correcting the images ends the measuring, so it waits for the last level that can do it.
+    may_correct = parts.seams and stage.shared and (last or not stage_for(4 * pixels).shared)
+    may_share = stage.shared and pixels * len(model.lamps) <= MOST_SHARED_VALUES
+    if stage.bounce:
         descent.fit_pixels(least_noise=0.1)
     descent.fit_pixels(least_noise=0.03)
-    if not statistics:
+    if not stage.shared:
         descent.measure_noise()
-    for index in range(steps):
+    step, tolerance = 0.0, SETTLED * min(descent.deviation, 0.01)
+    for index in range(stage.most_steps):
         report()
-        if pixels <= BOUNCE_PIXELS and index == 1:
+        # The first step only gives the finer pixels a surface of their own.
+        if index == 1 and stage.bounce and parts.bounce:
             descent.gather_bounce()
-        if pixels <= BOUNCE_PIXELS and index % 2:
+        if index % 2 and stage.bounce:
             descent.find_shadows()
         descent.fit_pixels()
-        correct = model.corrected or (may_correct and index >= steps // 2 and model.misfit > SEAM_MISFIT)
-        if statistics and (correct or index % 2 == 0):
-            descent.measure_errors(correct=correct)
-        if not model.corrected:
-            _fit_material_and_parts(descent, index, statistics=statistics)
-        if descent.cue is Cue.ALBEDO and statistics and index in (1, 4):
+        seams = may_correct and model.misfit > SEAM_MISFIT
+        if stage.shared and (index % 2 == 0 or model.corrected):
+            descent.measure_errors(correct=model.corrected or (seams and index >= 2))
+        if index == 1 and stage.links and parts.links:
+            descent.read_shadows()
+        if index == 1 and may_share:
+            descent.sort_materials()
+        shift = descent.fit_shared() if index and may_share and not model.corrected else 0.0
+        if index % 2 and stage.shared and descent.cue is Cue.ALBEDO:
             descent.even_out_albedo()
-        step = descent.fit_depth(iterations=iterations)
+        step = max(shift, descent.fit_depth())
+        if (index >= CORRECTED_STEPS) if seams else (index and step < tolerance):
+            break
     return step
-
-
-def _fit_material_and_parts(descent: Descent, index: int, *, statistics: bool) -> None:
-    """The steps that need the images as they were taken."""
-    pixels = len(descent.level.pixels)
-    if pixels <= SHARED_PIXELS and (index == 1 or (statistics and index > 1)):
-        descent.fit_shared()
-    if statistics and index % 2 and descent.model.gloss.any():
-        descent.fit_sheen()
-    if statistics and index in (2, 4) and descent.cue is Cue.FALLOFF:
-        descent.find_hidden_jumps()
 
 
 def _warnings(stack: Stack, options: Options, cue: Cue, depth: float, relative: float) -> Iterator[Notice]:

@@ -8,7 +8,7 @@ import numpy as np
 from reconstruction.model import Floats, Ints
 from reconstruction.solvers.kernels import in_bands, kernel
 from reconstruction.solvers.linear import graph as graphs
-from reconstruction.solvers.linear.stencil import Stencil
+from reconstruction.solvers.linear.stencil import NO_TIES, Stencil, Ties
 from reconstruction.solvers.linear.transfer import coarsen_grid, prolong, restrict
 
 DIRECT_NODES = 150  # a graph this small is inverted
@@ -153,8 +153,8 @@ def _advance(
 class Multigrid:
     """Solves A x = b for a positive semi-definite stencil (5, H, W); see `stencil` for its layout."""
 
-    def __init__(self, planes: Floats) -> None:
-        self.stencil = Stencil(planes)
+    def __init__(self, planes: Floats, ties: Ties = NO_TIES) -> None:
+        self.stencil = Stencil(planes, ties)
         self.labels, graph, cells = coarsen_grid(self.stencil)
         self.coarse_size = len(cells)
         self.coarse = _solver_for(graph, cells)

@@ -61,15 +61,19 @@ def _aggregate(stencil: Floats, jacobi: Floats, width: int, labels: Ints, cells:
     return count
 
 
-@kernel("void(f4[:, ::1], i8, i4[::1], u4[::1], u4[::1], u4[::1], u4[::1], f4[::1], f8[::1])")
+@kernel(
+    "void(f4[:, ::1], i8, i4[::1], u4[::1], u4[::1], i4[::1], i4[::1], f4[::1], "
+    "u4[::1], u4[::1], f4[::1], f8[::1])"
+)
 def _contract(
     stencil: Floats, width: int, labels: Ints, member_starts: Ints, members: Ints,
+    tied: Ints, tied_to: Ints, tie_weights: Floats,
     starts: Ints, targets: Ints, weights: Floats, mass: Floats,
 ) -> None:  # fmt: skip
-    """The Galerkin product of the stencil with the aggregates."""
+    """The Galerkin product of the stencil with the aggregates. Ties come as labels, sorted by `tied`."""
     slot = np.zeros(len(mass), np.int64)
     steps = (0, 1, width, width + 1, width - 1)
-    end = 0
+    end = tie = 0
     for c in range(1, len(mass)):
         begin = end
         for j in range(member_starts[c], member_starts[c + 1]):
@@ -84,6 +88,14 @@ def _contract(
                             end += 1
                             slot[d] = end
                         weights[np.uint64(slot[d] - 1)] += stencil[plane, np.uint64(min(p, q))]
+        while tie < len(tied) and tied[tie] == c:
+            d = tied_to[tie]
+            if slot[d] <= begin:
+                targets[end], weights[end] = d, 0
+                end += 1
+                slot[d] = end
+            weights[slot[d] - 1] += tie_weights[tie]
+            tie += 1
         starts[c + 1] = end
 
 
@@ -93,8 +105,13 @@ def coarsen_grid(stencil: Stencil) -> tuple[Ints, Graph, Ints]:
     # Room for the worst case costs nothing: pages that are never written are never allocated.
     labels, cells = np.zeros(size, np.int32), np.zeros((size + 1, 2), np.int32)
     count = _aggregate(stencil.planes, stencil.jacobi, stencil.width, labels, cells)
-    graph = empty_graph(count, 8 * size)
-    _contract(stencil.planes, stencil.width, labels, *members_of(labels, count), *graph)
+    first, second, weights = stencil.ties
+    tied, tied_to = labels[np.r_[first, second]], labels[np.r_[second, first]]
+    order = np.flatnonzero((tied != tied_to) & (tied > 0) & (tied_to > 0))
+    order = order[np.argsort(tied[order], kind="stable")]
+    ties = tied[order], tied_to[order], np.tile(weights, 2)[order]
+    graph = empty_graph(count, 8 * size + len(order))
+    _contract(stencil.planes, stencil.width, labels, *members_of(labels, count), *ties, *graph)
     return labels, graph, cells[:count]
 
 

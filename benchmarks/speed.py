@@ -50,11 +50,15 @@ def checks(reference: Path | None, temporary: Path) -> Iterator[Check]:
     folder, name = (reference, REFERENCE) if reference else (full_size, "mask")
     solved, yardstick = in_new_process(time_solver, folder, REFERENCE_PIXELS, REPEATS)
     yield Check(f"{name}: solve", solved.seconds, 2.7, "s")
-    yield Check(
-        f"{name}: solve, against {YARDSTICK_PRODUCTS} CSR products", solved.seconds, round(yardstick, 2), "s"
-    )
+    yield Check(f"{name}: solve, over a yardstick of {yardstick:.1f} s", solved.seconds / yardstick, 0.35, "")
     if reference:
-        yield from _whole_command(f"{name}: whole command", reference, temporary / "reference", 7, 1000)
+        what = f"{name}: whole command"
+        seconds, memory = _whole_command(what, reference, temporary / "reference", 7, 1000)
+        yield from (
+            seconds,
+            Check(f"{what}, over the yardstick", seconds.measured / yardstick, 0.8, ""),
+            memory,
+        )
     yield from _whole_command("nine full-size RAW frames to mesh", full_size, temporary / "raw", 20, 2500)
 
     for times in 3, 10:

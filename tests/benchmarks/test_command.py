@@ -67,3 +67,10 @@ def test_a_missed_target_shows_and_fails_the_run(monkeypatch, capsys):
     assert main(["--speed"]) == 1
     rows = [tuple(row.values()) for row in table(capsys.readouterr().out)]
     assert rows == [("quick", "0.3 s", "0.5 s", "yes"), ("large", "1234 MB", "1000 MB", "NO")]
+
+
+@pytest.mark.slow
+def test_each_part_can_be_switched_off(capsys):
+    assert main(["--parts", "--scene", "glossy-mask", "--sensor", "480"]) == 0
+    rows = {row["without"]: row["glossy-mask"].split(" / ") for row in table(capsys.readouterr().out)}
+    assert len(rows) == 10 and float(rows["gloss"][-1]) > float(rows["nothing"][-1])

@@ -154,7 +154,7 @@ def _rims(level: Level, lamps: Floats, normals: Floats, shading: Floats, middle:
             cv2.dilate((facing & side).view(np.uint8), square)
             for side in (direct < 0.4 * full, direct > 0.6 * full)
         )
-        count += cv2.bitwise_and(dark, lit)
+        count += np.logical_and(dark, lit)
     return (count >= max(RIM_LEDS, len(shading) // 4)).astype(np.float32)
 
 

@@ -22,7 +22,9 @@ SETTLED = 0.05  # of the distance's standard deviation, or of 1% if that is less
 SEAM_MISFIT = 0.01  # from which shadow borders would show
 MOST_SHARED_VALUES = 400_000  # pixels times LEDs: many LEDs tell the same on a coarser level
 CORRECTED_STEPS = 4  # the last step of a level that corrects its images, which then hold the distance
-DOUBTFUL = 0.02  # relative uncertainty of the distance that earns a warning
+# Relative uncertainty of the distance that earns a warning. Beyond it, the uncertainty is itself uncertain:
+# the distance then rests on what the model of the material leaves out.
+DOUBTFUL = 0.01
 MOST_NOISE = 0.3  # beyond it, the steps died down because no surface explains the images
 
 

@@ -40,7 +40,7 @@ def test_rig_scan_makes_an_accurate_mesh(any_rig, tmp_path):
         errors = score(read_surface(result / "result.npz"), testbed.studio.truth())
         print(errors)
         assert errors.coverage >= 0.95
-        assert errors.distance_mm <= 5 and errors.shape_mm <= 1 and errors.normals_deg <= 6
+        assert errors.distance_mm <= 0.25 and errors.shape_mm <= 0.13 and errors.normals_deg <= 2.5
 
 
 def test_rig_doctor_passes(any_rig, tmp_path):

@@ -36,7 +36,7 @@ def test_photographs_to_millimetres(data, truth, tmp_path):
     assert_within(Errors(0.25, 0.1, 0.0012, 0.0003), read_calibration(out), truth)
     assert run("reconstruct", folder / "object", "--calibration", out, "--out", tmp_path / "result") == 0
     result = score(read_surface(tmp_path / "result/result.npz"), read_surface(folder / "truth.npz"))
-    assert result.coverage >= 0.99 and result.distance_mm <= 0.3 and result.shape_mm <= 0.12, result
+    assert result.coverage >= 0.99 and result.distance_mm <= 0.15 and result.shape_mm <= 0.12, result
 
 
 def test_a_dim_noisy_background(data, truth):

@@ -35,7 +35,7 @@ def test_a_part_is_found_in_a_sparse_point_cloud():
         np.random.default_rng(0).permutation(MESH.vertices)[:1500]
     )
     comparison = compare(part, Reference(cloud))
-    assert comparison.median < 0.05  # the cloud's points are 1.8 mm apart
+    assert comparison.median < 0.02  # the cloud's points are 1.8 mm apart
     assert comparison.turned == pytest.approx(np.degrees(2.5), abs=0.2)
 
 

@@ -65,7 +65,7 @@ def test_a_good_scan_raises_nothing(leds):
     assert diagnosis.good
     assert diagnosis.verdict.startswith("Good scan: ")
     assert len(diagnosis.residual_per_led) == leds
-    assert 0 < max(diagnosis.residual_per_led) < 0.01
+    assert 0 < max(diagnosis.residual_per_led) < 0.004
 
 
 @pytest.mark.slow

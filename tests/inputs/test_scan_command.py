@@ -37,7 +37,7 @@ def scored(result, truth):
 
 def assert_good(errors):
     assert errors.coverage >= 0.95
-    assert errors.distance_mm <= 5 and errors.shape_mm <= 1 and errors.normals_deg <= 6
+    assert errors.distance_mm <= 0.12 and errors.shape_mm <= 0.09 and errors.normals_deg <= 1.5
 
 
 def test_the_scan_is_accurate_and_raises_no_warning(scan):
@@ -97,4 +97,4 @@ def test_independently_rendered_frames_with_the_automatic_mask(rig, data, tmp_pa
         == 0
     )
     errors = scored(tmp_path, data / "calibration" / "truth.npz")
-    assert errors.coverage >= 0.97 and errors.distance_mm <= 1.5 and errors.shape_mm <= 0.3
+    assert errors.coverage >= 0.97 and errors.distance_mm <= 0.2 and errors.shape_mm <= 0.12

@@ -67,14 +67,19 @@ def rendered(model, rays, bounce, unknowns):
 class Patch:
     """Random pixels, wider than a tile, whose values are near the model's."""
 
-    def __init__(self):
+    def __init__(self, roughness=0.2):
         rng = np.random.default_rng(0)
         mask = np.pad(rng.random((7, 75)) > 0.15, 1)
         lamps = LightTable.of(LEDS, 0.3)
         materials = np.array([0.1, -0.3, 0.1, 0.4, 0.1, 0.3, 0.2, 0.1, 0.1]) * rng.uniform(0.5, 1.5, (3, 9))
         self.model = Model(lamps, rng.normal(0, 0.01, (6, 3)), materials, room=0.03, noise=0.02)
         self.rays = viewing_rays(K, mask.shape)[mask]
-        self.unknowns = rng.normal(size=(4, mask.sum())) * [[0.2], [0.2], [0.2], [0.002]]
+        self.unknowns = rng.normal(size=(4, mask.sum())) * [
+            [roughness],
+            [roughness],
+            [0.2],
+            [roughness / 100],
+        ]
         self.bounce = rng.uniform(0, 0.1, (6, mask.sum()))
         values = rendered(self.model, self.rays, self.bounce, self.unknowns) * rng.normal(
             1, 0.01, self.bounce.shape
@@ -289,7 +294,9 @@ def test_evidence_is_the_schur_complement_of_each_pixel(patch):
         np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
 
 
-def test_the_depth_map_follows_a_gain_as_a_new_solve_would(patch):
+def test_the_depth_map_follows_a_gain_as_a_new_solve_would():
+    patch = Patch(roughness=0.01)  # Gauss-Newton is exact only where little is left to explain
+    patch.model.room = 0
     level, estimate = patch.level, patch.estimate
     integrator = integration.Integrator(patch.edges(), NO_LINKS)
     precisions = integrator.edges.precisions.copy()
@@ -308,6 +315,8 @@ def test_the_depth_map_follows_a_gain_as_a_new_solve_would(patch):
             cue=True,
         )
 
+    for _ in range(3):
+        estimate.log_depth[level.mask] += following().step
     before = following()
     patch.model.gains[1, 0] += 0.01
     expected = 0.01 * before.responses[:, 27 + 2 + 3]

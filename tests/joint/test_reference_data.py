@@ -41,7 +41,7 @@ def test_three_leds(data):
     leds = stack.leds.select(kept)
     surface = solve(replace(stack, images=stack.images[kept], usable=stack.usable[kept], leds=leds)).surface
     found = score(surface, read_surface(data / "bunny" / "truth.npz"))
-    assert found.distance_mm < 3 and found.shape_mm < 0.5 and found.normals_deg < 8
+    assert found.distance_mm < 3 and found.shape_mm < 0.3 and found.normals_deg < 8
 
 
 @pytest.mark.parametrize("name", ["bunny", "bust-direct"])

@@ -108,7 +108,7 @@ def test_a_card_before_a_wall_is_not_glued_to_it(error):
     solution = solve(replace(stack, leds=replace(stack.leds, intensities=wrong)))
     depth, found = solution.surface.depth, score(solution.surface, truth)
     step = np.median(depth[truth.depth > 705]) - np.median(depth[truth.depth < 705])
-    assert step == pytest.approx(30, abs=0.5) and found.shape_mean_mm < 1
+    assert step == pytest.approx(30, abs=1) and found.shape_mean_mm < 1  # a pixel is 1 mm wide
     # On flat things, a change of the gains looks like one of distance.
     assert found.distance_mm < 1.5 * solution.distance_uncertainty < 5
 
@@ -134,7 +134,7 @@ def test_refines_intensities(asked):
     wrong = stack.leds.intensities * np.array([1.2, 0.85, 1, 1.1, 0.9, 1, 0.8, 1.15])[:, None]
     solution = solve(replace(stack, leds=replace(stack.leds, intensities=wrong)), refine_intensities=asked)
     ratio = solution.leds.intensities / stack.leds.intensities
-    assert np.abs(ratio / ratio.mean() - 1).max() < 0.005
+    assert np.abs(ratio / ratio.mean() - 1).max() < 0.0025
     assert score(solution.surface, truth).distance_mm < 0.7
 
 

@@ -109,7 +109,7 @@ def test_one_jolt_among_many_frames_is_found():
     drifts = np.outer(np.arange(40) == 23, (1.5, -2))
     jolted = shifted(stack, drifts)
     assert "LED 24" in compensate_motion(jolted).corrections[-1]
-    assert worst_error(jolted, lambda points: drifts[:, None]) < 0.3
+    assert worst_error(jolted, lambda points: drifts[:, None]) < 0.12
 
 
 def test_a_head_that_tilts_is_followed(still):

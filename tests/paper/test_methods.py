@@ -38,7 +38,7 @@ def test_arls_needs_no_distance_and_never_raises_its_energy(scene, estimator):
 def test_arls_in_grey(scene):
     solution = solve(scene[0], solver="arls", gray=True)
     assert solution.surface.albedo.shape[-1] == 1
-    assert score(solution.surface, scene[1]).distance_mm < 5
+    assert score(solution.surface, scene[1]).distance_mm < 1.7
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_arls_refines_intensities(scene):
     solution = solve(wrong, solver="arls", refine_intensities=True)
     ratio = solution.leds.intensities / stack.leds.intensities
     assert np.abs(ratio / ratio.mean() - 1).max() < 0.015
-    assert score(solution.surface, truth).distance_mm < 5
+    assert score(solution.surface, truth).distance_mm < 1.4
 
 
 def test_arls_ignores_values_that_are_not_usable(scene):
@@ -106,7 +106,7 @@ def test_separate_parts_find_their_own_distance(solver):
     studio = Studio(shells(), sensor=(432, 288))
     depth, true_depth = solve(studio.stack(), solver=solver).surface.depth, studio.truth().depth
     apart = np.s_[:, 128:]  # the small shell
-    assert np.nanmedian(np.abs(depth - true_depth)[apart]) < 3
+    assert np.nanmedian(np.abs(depth - true_depth)[apart]) < 1.7
 
 
 def test_three_leds():

@@ -59,7 +59,7 @@ def test_a_tilted_card_follows_the_light_model(mu):
 def test_true_normals_are_those_of_the_true_depth():
     truth = Studio(face_mask(turn=(5, 15, 10)), sensor=(1296, 864)).truth()
     down, across = np.gradient(truth.points(), axis=(0, 1))
-    assert np.nanmedian(angle_between(np.cross(down, across), truth.normals)) < 1.5
+    assert np.nanmedian(angle_between(np.cross(down, across), truth.normals)) < 0.9
 
 
 def test_a_shadow_falls_where_the_light_ray_goes():

@@ -13,7 +13,8 @@ from reconstruction.solvers.kernels import in_bands, inline, kernel
 
 F = np.float32
 # Variance of an edge's miss, in squared slope: at least; per squared change of slope; per fourth power of it.
-# These and the next figures are fitted to the misses of true depth maps, rendered and photographed.
+# These and the next figures gave the least shape error over rendered and photographed subjects; a
+# factor of two hardly matters, except that twice the CREASE begins to cut smooth surfaces.
 LEAST_VARIANCE, CHANGE_VARIANCE, GRAZING_VARIANCE = F(1e-5), F(0.3), F(0.03)
 # Its standard deviation per squared turn of the normal nearby, on a level of so many pixels. A coarser level
 # turns more from pixel to pixel, in proportion; on a finer one the lens's blur sets the width of a crease.
@@ -57,8 +58,8 @@ def _bends(first: int, last: int, mask: Bools, normals: Floats, out: Floats) -> 
 
 
 @kernel(
-    "void(i8, i8, b1[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, "
-    "::1], f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
+    "void(i8, i8, b1[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], "
+    "f4[:, ::1], f4, f4, f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
     first: int, last: int, mask: Bools, focals: Floats, xs: Floats, ys: Floats, log_depth: Floats,

@@ -22,8 +22,8 @@ from reconstruction.solvers.options import Options
 WORSE_THAN_GIVEN, WORSE_THAN_GUESS = 0.1, 0.4
 GIVEN_DOUBT = 0.03  # relative: a tape measure, from somewhere in the lens to somewhere on the subject
 WEAK = GIVEN_DOUBT / 2  # a better measurement than this gains little from a given distance
-FAR = 0.2  # in log distance
-CLEARLY = 0.3  # by which the mismatch must fall
+FAR = 0.2  # in log distance: an operator's guess, or the LEDs' aim, is seldom worse
+CLEARLY = 0.3  # of `Descent.mismatch`: a quarter less energy, where a false basin has three times more
 SETTLED = 0.1  # of the distance's standard deviation: a smaller step ends the search
 SHAPE_STEPS, FEWEST_STEPS, MOST_STEPS = 3, 8, 20
 

@@ -31,7 +31,7 @@ MOST_NOISE = 0.3  # beyond it, the steps died down because no surface explains t
 def solve_joint(stack: Stack, options: Options, parts: Parts = ALL_PARTS) -> Solution:
     options.progress("Solving", 0.0)
     if len(stack.leds) < 4:
-        parts = replace(parts, diffuse=False, gloss=False)  # three values fit any material
+        parts = replace(parts, gains=False, diffuse=False, gloss=False)  # three values fit any of these
     guess = options.distance or aimed_distance(stack)
     channels = mix_channels(stack, guess, by_sharpness=parts.channels)
     finest, value_unit = finest_level(stack, channels)

@@ -9,7 +9,7 @@ from reconstruction.solvers.joint.level import INNER
 from reconstruction.solvers.joint.shading import GLOSSY
 from reconstruction.solvers.kernels import in_bands, kernel
 
-FINAL_GUIDE = 0.01  # radians: the depth map averages noise out of the normals
+FINAL_GUIDE = 0.03  # radians: the depth map averages noise out of the normals
 
 
 @kernel(
@@ -56,7 +56,7 @@ def finish(stack: Stack, descent: Descent, length: float, albedo_unit: float) ->
     """The result on the stack's grid; `length` is the unit of depth in mm."""
     level, estimate = descent.level, descent.estimate
     sure = confidence(descent.edges, estimate, descent.blocks, descent.trust, descent.guide_radians)
-    descent.edges.update_guide(estimate, sharp=True)
+    descent.edges.update_guide(estimate, sharp=False)
     descent.fit_pixels(guide_radians=FINAL_GUIDE)
     factors, shares = descent.channels.factors, descent.channels.shares
     normals, albedo = (

@@ -15,7 +15,7 @@ from reconstruction.solvers.joint.prior import Prior
 
 # The errors that matter here are alike over a patch of the subject, so more pixels add no evidence.
 # With this many, the stated uncertainty matches the errors of the sweep in `benchmarks`.
-PATCHES = 400
+PATCHES = 300
 # The material's terms are approximate. Of the change of distance that they cause, this part is doubtful
 # always, and this part where they leave so large a misfit. Fitted to the same sweep.
 MATERIAL_DOUBT, MISFITTING_DOUBT, LARGE_MISFIT = 0.2, 0.6, 0.01

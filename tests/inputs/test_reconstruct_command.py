@@ -39,7 +39,10 @@ def test_plain_frames_to_a_metric_result(rig, folder, tmp_path):
     assert surface.depth[36, 47] == pytest.approx(520, abs=3)
     assert surface.albedo[36, 47] == pytest.approx(samples.ALBEDO, abs=0.02)
     report = json.loads((out / "report.json").read_text("utf-8"))
-    assert (report["format_version"], report["solver"], report["warnings"]) == (1, "joint", [])
+    assert (report["format_version"], report["solver"]) == (1, "joint")
+    # Five LEDs, whose gains are not taken on trust, tell so small a ball's distance to just over 1%.
+    assert [notice["code"] for notice in report["notices"]] == ["distance-uncertain"]
+    assert report["distance_uncertainty_mm"] < 0.015 * 520
     assert report["seconds"]["solve"] > 0 and report["settings"]["calibration"] == str(calibration)
 
 
@@ -58,8 +61,9 @@ def test_options_reach_the_solver_and_the_report(rig, folder, tmp_path):
 def test_warnings_reach_the_terminal_and_the_report(rig, folder, tmp_path):
     samples.write_json(folder / "calibration.json", samples.calibration(quality={"verdict": "doubtful"}))
     status, _, complained = rig("reconstruct", folder, "--out", tmp_path / "out")
-    [warning] = json.loads((tmp_path / "out" / "report.json").read_text("utf-8"))["warnings"]
-    assert status == 0 and "doubtful" in warning and complained.count(warning) == 1
+    warnings = json.loads((tmp_path / "out" / "report.json").read_text("utf-8"))["warnings"]
+    assert status == 0 and ["doubtful" in warning for warning in warnings] == [True, False]
+    assert all(complained.count(warning) == 1 for warning in warnings)
 
 
 def test_frames_that_barely_differ_are_explained_before_solving(rig, folder, tmp_path, monkeypatch):
@@ -78,7 +82,7 @@ def test_many_inputs_carry_on_past_a_bad_one(rig, folder, tmp_path):
     assert status == 1 and names(tmp_path / "out") == ["monday-face", "tuesday-face"]
     assert names(tmp_path / "out" / "tuesday-face") == RESULT_FILES
     summary = said[said.index("Reconstructed 2 of 4") :].splitlines()[1:]
-    assert [line.split()[0] for line in summary] == ["good", "failed", "failed", "good"]
+    assert [line.split()[0] for line in summary] == ["warning", "failed", "failed", "warning"]
     assert "led_2.png is truncated" in summary[1] and "2 of 4 inputs failed" in complained
 
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from reconstruction.errors import SolveError
 from reconstruction.model import Floats, Leds
 from reconstruction.model.algebra import tangents
+from reconstruction.model.beams import chart_nodes
 
 CELLS = 48  # each way; the table is then within 1e-4 of the peak for any cos^μ with μ of 1 or more
 FAINTEST = 1e-5  # of a beam's peak: the table ends there
@@ -64,11 +65,8 @@ def lamps_of(leds: Leds, length: float, rays: Floats) -> tuple[LightTable, float
 
 def _sample(leds: Leds, frames: Floats, reach: Floats, count: int) -> Floats:
     """The beams (count, count, m) at v and u from -`reach` to `reach` (m,)."""
-    steps = np.linspace(-1, 1, count)[:, None] * reach
-    u, v = np.broadcast_arrays(steps[None], steps[:, None])
-    squared = u * u + v * v
-    own = np.stack([2 * u, 2 * v, 1 - squared], axis=-1) / (1 + squared)[..., None]
-    return leds.beam((own[..., None, :] @ frames)[..., 0, :])
+    nodes = chart_nodes(frames, 2 * reach, count)  # a chart's u and v are twice the table's
+    return leds.beam(nodes).reshape(count, count, -1)
 
 
 def _reach(leds: Leds, frames: Floats) -> Floats:

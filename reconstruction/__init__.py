@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from reconstruction.files.result import read_surface
     from reconstruction.fusion.entry import fuse
     from reconstruction.loading.stacks import load_stack
+    from reconstruction.measuring.ruler import measure
     from reconstruction.model import Leds, Notice, Severity, Solution, Stack, Surface
     from reconstruction.solvers import solve
 
@@ -33,6 +34,7 @@ __all__ = [
     "export",
     "fuse",
     "load_stack",
+    "measure",
     "read_surface",
     "solve",
 ]
@@ -42,6 +44,7 @@ _HOMES = {
     "export": "exporting",
     "fuse": "fusion.entry",
     "load_stack": "loading.stacks",
+    "measure": "measuring.ruler",
     "read_surface": "files.result",
     "solve": "solvers",
 }

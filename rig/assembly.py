@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rig.simulation.world import World
 
 SIMULATED_CALIBRATION = "simulated-calibration.json"
+_MOST_SWELLING = 5  # mL
 
 
 def assemble(
@@ -27,11 +28,15 @@ def assemble(
     leds: int | None = None,
     full_size: bool = False,
     seed: int = 0,
+    sitter: float | None = None,
 ) -> Instrument:
-    """`config` is a rig.toml, and `leds` overrides its count. `full_size` and `seed` are the simulator's."""
+    """`config` is a rig.toml, and `leds` overrides its count. The rest are the simulator's."""
     settings = _settings(config, sim, leds)
     if sim:
-        return replace(_simulated(settings, full_size, seed)[0], origin=Origin(config, full_size, seed))
+        studio = _studio(settings, full_size, seed, sitter)
+        return Instrument(settings, _twins(studio)[0], studio, Origin(config, full_size, seed, sitter))
+    if sitter is not None:
+        raise InputError("--sitter applies only to the simulated rig.", "Add --sim, or drop it.")
     if full_size or seed:
         raise InputError(
             "--full-size and --seed apply only to the simulated rig.", "Add --sim, or drop them."
@@ -66,7 +71,8 @@ def assemble_for_console(config: Path | None, *, sim: bool) -> tuple[Instrument,
     own = {"calibration": SIMULATED_CALIBRATION, "camera": camera, "turntable": TurntableSettings()}
     settings = settings.model_copy(update=own)
     instrument, world = _simulated(settings, full_size=False, seed=0)
-    return instrument, SimulatedOperator(world, stray=0.4)  # An outline guides better than a sentence.
+    stagehand = SimulatedOperator(world, stray=0.4)  # An outline guides better than a sentence.
+    return replace(instrument, simulated=stagehand), stagehand
 
 
 def assemble_for_series(
@@ -78,13 +84,14 @@ def assemble_for_series(
     leds: int | None = None,
     full_size: bool = False,
     seed: int = 0,
+    sitter: float | None = None,
 ) -> tuple[Instrument, "Hand"]:
     """With whoever turns the subject where no motor does: the `person`, or a simulated hand.
 
     The simulated rig has a motor unless `config` says otherwise.
     """
     if not sim:
-        return assemble(config, leds=leds, full_size=full_size, seed=seed), person
+        return assemble(config, leds=leds, full_size=full_size, seed=seed, sitter=sitter), person
     from rig.simulation.stand import SimulatedHand, stand_for
 
     settings = _with_motor(_settings(config, sim, leds), config)
@@ -135,10 +142,15 @@ def _twins(studio: "Studio", stand: "Stand | None" = None) -> tuple[Connections,
     return replace(simulated_connections(world), card_for=world.card_for), world
 
 
-def _studio(settings: RigConfig, full_size: bool, seed: int) -> "Studio":
+def _studio(settings: RigConfig, full_size: bool, seed: int, sitter: float | None = None) -> "Studio":
     from rig.simulation import scene
 
     if seed < 0:
         raise InputError(f"The seed {seed} is negative.", "Give a whole number from 0 up.")
     sensor = scene.FULL_SENSOR if full_size else scene.SMALL_SENSOR
-    return scene.Studio(leds=settings.leds.count, sensor=sensor, seed=seed)
+    if sitter is not None and not abs(sitter) <= _MOST_SWELLING:
+        raise InputError(
+            f"A cheek cannot swell by {sitter:g} mL.", f"Give from -{_MOST_SWELLING} to {_MOST_SWELLING}."
+        )
+    subject = None if sitter is None else scene.sitter(scene.settled(seed), swelling=sitter)
+    return scene.Studio(subject, leds=settings.leds.count, sensor=sensor, seed=seed)

@@ -26,6 +26,7 @@ class Origin:
     config: Path | None = None  # if one was named
     full_size: bool = False
     seed: int = 0
+    sitter: float | None = None  # mL of swelling, if the simulated subject is a person
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import astuple
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -96,6 +97,7 @@ class _Uncertainty(BaseModel):
 class _CalibrationFile(BaseModel):
     format_version: int = FORMAT_VERSION
     version: Any = None  # of the program that wrote it
+    created: Any = None  # ISO 8601; other programs' files may have put anything here
     camera: _CameraEntry
     leds: Annotated[list[_LedEntry], Field(min_length=MIN_LEDS, max_length=MAX_LEDS)]
     exposure: ExposureEntry | None = None
@@ -148,6 +150,14 @@ def read_quality(path: Path | str) -> dict[str, Any] | None:
     return read_json(Path(path), _CalibrationFile, _REMEDY).quality
 
 
+def calibration_date(path: Path) -> datetime:
+    """When it was made; if it does not say, when its file was last written."""
+    try:
+        return datetime.fromisoformat(read_json(path, _CalibrationFile, _REMEDY).created).astimezone()
+    except (TypeError, ValueError, OverflowError):
+        return datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+
+
 def calibration_id(path: Path | str) -> str:
     """It follows from the numbers alone, so every copy has it, under any name and however it was saved."""
     content = read_json(Path(path), _CalibrationFile, _REMEDY)
@@ -156,9 +166,13 @@ def calibration_id(path: Path | str) -> str:
 
 
 def write_calibration(
-    path: Path | str, calibration: Calibration, *, quality: dict[str, Any] | None = None
+    path: Path | str,
+    calibration: Calibration,
+    *,
+    quality: dict[str, Any] | None = None,
+    created: str | None = None,
 ) -> None:
-    content = _content(calibration) | {"version": __version__, "quality": quality}
+    content = _content(calibration) | {"version": __version__, "created": created, "quality": quality}
     write_json(Path(path), validate(_CalibrationFile, content, Path(path), "Nothing was written."))
 
 

@@ -10,6 +10,7 @@ from reconstruction.errors import InputError, OutputError
 from reconstruction.files.atomic import remedy_for
 from reconstruction.files.calibration_json import CALIBRATION_FILE
 from reconstruction.files.frames import find_mask
+from reconstruction.files.label import LABEL_FILE
 from reconstruction.files.locks import scratch_path
 from reconstruction.files.manifest import (
     ATTEMPT_FOLDER,
@@ -22,6 +23,7 @@ from reconstruction.files.manifest import (
     RESULT_FOLDER,
     TRUTH_FILE,
 )
+from reconstruction.files.marks import MARKS_FILE
 from reconstruction.files.picture_folder import picture_name
 from reconstruction.files.picture_kinds import kind_by_name
 from reconstruction.files.reading import find_file, folded
@@ -81,6 +83,8 @@ def check_output_file(path: Path, result: Path | None = None) -> None:
         whose = "lies among a capture's frames"
     elif (_is_capture(folder) or find_file(folder, SERIES_FILE)) and (name in _SCAN_FILES or _is_mask(real)):
         whose = "is the name of one of a capture's own files"
+    elif name in (MARKS_FILE, LABEL_FILE):
+        whose = "is the name of a scan's marks or of its label"
     elif name in (*RESULT_FILES, MESH_FILE, REPORT_FILE, PAGE_FILE) and _is_result(folder):
         whose = "is one of a result's own files"
     elif result and real.is_file() and any(map(real.samefile, _inputs_of(result))):

@@ -1,5 +1,6 @@
 """model.npz: the all-round model that fusing many views gives."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from reconstruction import __version__
 from reconstruction.errors import InputError
 from reconstruction.files.npz import read_arrays, write_arrays
 from reconstruction.files.reading import FORMAT_VERSION, check_version
-from reconstruction.model import FusedModel
+from reconstruction.model import Camera, FusedModel
+from reconstruction.model.chart import Chart
 from reconstruction.remedies import InTerminal, Remedy
 
 MODEL_FILE = "model.npz"
@@ -24,12 +26,28 @@ _TYPES: dict[str, Any] = {
     "up": np.float64,
     "closed": np.bool_,
     "colour_matrix": np.float64,
+    "sigma": np.float32,
+}
+_CHARTS = "views"  # their names as UTF-8 JSON; view i has arrays such as view_0_points
+_CHART_TYPES: dict[str, Any] = {
+    "points": np.float32,
+    "colours": np.uint8,
+    "K": np.float64,
+    "picture_K": np.float64,
+    "picture_size": np.int64,
+    "to_model": np.float64,
 }
 
 
 def write_model(path: Path | str, model: FusedModel) -> None:
     given = {name: getattr(model, name) for name in _TYPES}
     arrays = {name: np.asarray(values, _TYPES[name]) for name, values in given.items() if values is not None}
+    arrays[_CHARTS] = np.frombuffer(json.dumps([chart.name for chart in model.charts]).encode(), np.uint8)
+    for at, chart in enumerate(model.charts):
+        camera = chart.camera
+        parts = chart.points, chart.colours, chart.K, camera.K, (camera.width, camera.height), chart.to_model
+        for (name, kind), values in zip(_CHART_TYPES.items(), parts, strict=True):
+            arrays[f"view_{at}_{name}"] = np.asarray(values, kind)
     notes = {"format_version": FORMAT_VERSION, "version": __version__}
     write_arrays(Path(path), notes | arrays, compress=False)
 
@@ -41,7 +59,7 @@ def holds_model(path: Path) -> bool:
 
 def read_model(path: Path | str) -> FusedModel:
     path = Path(path)
-    arrays = read_arrays(path, ["format_version", *_TYPES], FUSE_AGAIN)
+    arrays = read_arrays(path, ["format_version", _CHARTS, *_TYPES], FUSE_AGAIN)
     if "format_version" in arrays:
         check_version(path, arrays["format_version"].squeeze().tolist())
 
@@ -76,4 +94,23 @@ def read_model(path: Path | str) -> FusedModel:
         up=up,
         closed=bool(take("closed", (), below=2)),
         colour_matrix=take("colour_matrix", (3, 3)) if "colour_matrix" in arrays else None,
+        sigma=take("sigma", (count,)) if "sigma" in arrays else None,
+        charts=_read_charts(path, arrays[_CHARTS]) if _CHARTS in arrays else (),
     )
+
+
+def _read_charts(path: Path, listed: Any) -> tuple[Chart, ...]:
+    charts = []
+    try:
+        for at, name in enumerate(json.loads(listed.tobytes())):
+            stored = read_arrays(path, [f"view_{at}_{part}" for part in _CHART_TYPES], FUSE_AGAIN)
+            points, colours, K, picture_K, size, to_model = (
+                stored[f"view_{at}_{part}"].astype(kind, casting="same_kind", copy=False)
+                for part, kind in _CHART_TYPES.items()
+            )
+            camera = Camera(int(size[0]), int(size[1]), picture_K.reshape(3, 3))
+            grids = points.reshape(*points.shape[:2], 3), colours.reshape(points.shape)
+            charts.append(Chart(str(name), *grids, K.reshape(3, 3), camera, to_model.reshape(4, 4)))
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the arrays of its views are damaged ({error}).", FUSE_AGAIN) from error
+    return tuple(charts)

@@ -5,9 +5,10 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from reconstruction.files.fields import NoticeEntry
-from reconstruction.files.fused import FUSE_AGAIN
+from reconstruction.files.fused import FUSE_AGAIN, MODEL_FILE
 from reconstruction.files.inputs import Inputs
-from reconstruction.files.reading import FORMAT_VERSION
+from reconstruction.files.reading import FORMAT_VERSION, find_file
+from reconstruction.files.result import REPORT_FILE, Report, read_report
 from reconstruction.files.text import read_json
 from reconstruction.model import Severity
 
@@ -37,6 +38,8 @@ class FusedReport(BaseModel):
     coverage: float
     disagreement_mm: float
     distance_uncertainty_mm: float | None
+    distance_mm: float | None = None  # the views' median
+    shared_scale_uncertainty: float | None = None
     triangles: int  # of the closed model
     closed: bool
     views: list[ViewReport]
@@ -49,3 +52,9 @@ class FusedReport(BaseModel):
 
 def read_fused_report(path: Path) -> FusedReport:
     return read_json(path, FusedReport, FUSE_AGAIN)
+
+
+def read_any_report(folder: Path) -> Report | FusedReport:
+    """That of the result in a folder, whichever kind it is."""
+    path = find_file(folder, REPORT_FILE) or folder / REPORT_FILE
+    return read_fused_report(path) if find_file(folder, MODEL_FILE) else read_report(path)

@@ -1,8 +1,11 @@
 """`inputs` of report.json: what a result was made from, exactly enough to tell when that has changed."""
 
+import hashlib
 from pathlib import Path
 
 from pydantic import BaseModel
+
+from reconstruction.files.label import Label
 
 Option = bool | int | float | str
 
@@ -25,10 +28,18 @@ class ViewInputs(BaseModel):
     given_mask: FileMark | None = None  # one that was named in its place
     calibration: list[FileMark] = []
 
+    @property
+    def frames_id(self) -> str:
+        """It changes only when the view is shot again."""
+        checksums = "".join(sorted(mark.sha256.lower() for mark in self.frames))
+        return hashlib.sha256(checksums.encode()).hexdigest()[:16]
+
 
 class Inputs(BaseModel):
     scan: str | None = None  # its id
     calibration: str | None = None  # its id, if it is a calibration.json
+    shot: str | None = None  # when, in ISO 8601
+    label: Label | None = None  # as it was at the solve, for a result that is parted from its scan
     folder: str  # ".." for a scan's own result, or else absolute
     request: dict[str, Option] = {}  # the options that differ from their defaults
     views: list[ViewInputs]

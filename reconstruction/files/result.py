@@ -51,6 +51,7 @@ class Report(BaseModel):
     distance_mm: float | None = None
     distance_measured: bool | None = None
     distance_uncertainty_mm: float | None = None
+    shared_scale_uncertainty: float | None = None  # relative: the part that is the calibration's
     residual_per_led: list[float | None] | None = None
     led_intensities: list[list[float]] | None = None
     strayed_leds: list[int] = []  # from 1

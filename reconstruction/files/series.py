@@ -67,7 +67,7 @@ class ViewFolders:
 
 def find_views(folder: Path) -> ViewFolders:
     all_files(folder)  # explains a folder that is missing or unreadable
-    present = sorted(filter(_may_be_view, folder.iterdir()), key=_by_numbers)
+    present = sorted(filter(_may_be_view, folder.iterdir()), key=lambda path: by_numbers(path.name))
     if find_file(folder, SERIES_FILE):
         series, by_name = read_series(folder), {folded(path.name): path for path in present}
         listed = tuple(by_name.get(folded(view.folder), folder / view.folder) for view in series.views)
@@ -99,7 +99,7 @@ def _may_be_view(path: Path) -> bool:
     return not (find_file(path, REPORT_FILE) and find_file(path, MODEL_FILE))
 
 
-def _by_numbers(path: Path) -> list[str | float]:
+def by_numbers(name: str) -> list[str | float]:
     """2 before 10, and -30 before 0 where the sign cannot be a hyphen."""
-    parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", folded(path.name))
+    parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", folded(name))
     return [float(part) if at % 2 else part for at, part in enumerate(parts)]

@@ -30,12 +30,12 @@ class Line:
         return self.source[start:end]
 
     def count_numbers(self) -> int:
-        return sum(_value(field) is not None for field in self.fields)
+        return sum(number_in(field) is not None for field in self.fields)
 
     def numbers(self, start: int = 0) -> list[float]:
         values = []
         for field in self.fields[start:]:
-            if (value := _value(field)) is None:
+            if (value := number_in(field)) is None:
                 raise InputError(
                     f"{self.place} has {field!r:.40}, which is not a number.",
                     "Write numbers like -0.25, and put spaces between them.",
@@ -63,13 +63,13 @@ def read_lines(path: Path, *, comments: bool = True) -> list[Line]:
         text = re.split(r"^\s*(?:#|%|//)|\s#\s", text)[0] if comments else text
         fields = re.sub(r'",|,"|,(?=[\s,]|$)|[";]', " ", text).split()
         # A comma is a decimal one where something else separates the numbers.
-        if fields and _value(fields[-1]) is None:
+        if fields and number_in(fields[-1]) is None:
             fields = " ".join(fields).replace(",", " ").split()
         if fields:
             lines.append(Line(f"{path}, line {number},", tuple(fields), text))
     return lines
 
 
-def _value(field: str) -> float | None:
+def number_in(field: str) -> float | None:
     field = field.replace(",", ".")
     return float(field) if NUMBER.fullmatch(field) and abs(float(field)) < _LARGEST else None

@@ -119,6 +119,6 @@ def read_json(path: Path, model: type[Schema], remedy: str) -> Schema:
 
 
 def write_json(path: Path, content: BaseModel) -> None:
-    values = content.model_dump(exclude_none=True)
+    values = content.model_dump(exclude_none=True, by_alias=True)
     text = json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False)
     atomic.write_text(path, _NUMBERS.sub(lambda row: f"[{' '.join(row[1].split())}]", text) + "\n")

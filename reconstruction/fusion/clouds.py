@@ -5,10 +5,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.views import View, local_mean
-from reconstruction.model import Floats, Ints
-from reconstruction.model.algebra import dot
+from reconstruction.model import Floats
+from reconstruction.model.algebra import dot, unit
+from reconstruction.registration import rigid
+from reconstruction.registration.icp import Planes, Poses, icp
 
 LEAST_TRUST, LEAST_FACING = 0.1, 0.25
 DETAIL_SIDE = 5  # pixels of the square whose mean is taken from a feature to leave its detail
@@ -16,6 +17,7 @@ FAINT_DETAIL = 0.03  # radians: detail of this size is as likely noise
 NORMAL_LENGTH = 0.15  # of the subject's width: the distance that counts like a radian between normals
 # One view's depth errs by about this part of the subject's width, and its normals by these radians.
 GAP, TURN = 0.012, 0.25
+_FAR = 1e9  # mm
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,27 @@ class Cloud:
     def _joined(self, points: Floats, normals: Floats) -> Floats:
         return np.hstack([points, NORMAL_LENGTH * self.width * normals])
 
-    def nearest(self, points: Floats, normals: Floats) -> tuple[Floats, Ints]:
-        """Distances to, and indices of, the points that are about the closest in position and normal."""
-        return self._tree.query(self._joined(points, normals), eps=0.3)
+    def laid_on(self, source: "Cloud", motions: Floats, count: int, steps: int) -> Floats:
+        """Improve motions (k, 4, 4) from the source's frame to this one's, with its first `count` points.
+
+        Points match by position and normal, with the symmetric point-to-plane error.
+        """
+
+        def planes(placed: Floats, poses: Poses) -> Planes:
+            normals = poses.turn(source.normals[:count])
+            seen = dot(normals, unit(placed)) < -LEAST_FACING
+            seen &= seen.sum(axis=1, keepdims=True) >= 10
+            distances, nearest = np.full(seen.shape, _FAR), np.zeros(seen.shape, int)
+            distances[seen], nearest[seen] = self._tree.query(
+                self._joined(placed[seen], normals[seen]), eps=0.3
+            )
+            # Geman-McClure weights. A third of the points may be all that the views share.
+            near = np.sort(distances)[np.arange(len(seen)), (0.3 * seen.sum(axis=1)).astype(int), None]
+            weights = seen / (1 + (distances / (1.5 * near + 1e-6)) ** 2) ** 2
+            return Planes(self.points[nearest], unit(normals + self.normals[nearest]), weights)
+
+        centred, poses = source.points[:count] - source.centre, Poses.of(motions, source.centre)
+        return icp(centred, poses, planes, steps, settled=1e-3).motions(source.centre)
 
     def agreement(self, source: "Cloud", motion: Floats) -> Overlap:
         view = self.view

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.posed_views import PosedViews
 from reconstruction.fusion.views import SQUARE
 from reconstruction.model import Bools, Floats
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
 
 F = np.float32

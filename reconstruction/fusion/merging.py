@@ -3,13 +3,14 @@
 import numpy as np
 
 from reconstruction.errors import SolveError
-from reconstruction.fusion import rigid
+from reconstruction.fusion.charting import sigma_of
 from reconstruction.fusion.consistency import Consistency
 from reconstruction.fusion.detail import Skin, lay_on_views
 from reconstruction.fusion.views import View
 from reconstruction.fusion.volume import Grid, signed_distance, zero_surface
 from reconstruction.meshes.topology import pieces, renumbered
 from reconstruction.model import Bools, Floats, Ints
+from reconstruction.registration import rigid
 
 VOXEL = 2.0  # pixel widths; the mesh is then divided once
 MOST_VOXELS = 360  # along the subject, which gives two or three million triangles
@@ -40,7 +41,8 @@ def merge(
         field = signed_distance(grid, views, poses, weights, on_floor=on_plate)
         vertices, faces = zero_surface(grid, field)
         if len(faces):
-            return lay_on_views(*_solid_pieces(vertices, faces), voxel, views, poses, weights)
+            sigmas = list(map(sigma_of, views, consistencies))
+            return lay_on_views(*_solid_pieces(vertices, faces), voxel, views, poses, weights, sigmas)
     raise SolveError(
         "The views confirm too little of each other's surface to make a model of.",
         "Check that they show one subject, turned by 45° or less from view to view.",

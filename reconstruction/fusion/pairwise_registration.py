@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.clouds import Cloud, Overlap
-from reconstruction.fusion.icp import icp
 from reconstruction.fusion.point_pair_features import LARGEST_TURN, PIVOTS, PointPairFeatures, likely_motions
 from reconstruction.model import Floats
+from reconstruction.registration import rigid
 
 CANDIDATES = 8
 AS_GOOD = 0.85  # of the best merit: the poses of a symmetric subject differ by less, through overlap alone
@@ -43,13 +42,12 @@ def register_pair(
     earlier: Cloud, later: Cloud, starts: list[Floats], expected: float, up: Floats
 ) -> Registration:
     """`expected` (degrees) decides among equals. An untold turn is anticlockwise seen from `up`."""
-    candidates = [
-        _judged(earlier, later, icp(earlier, later, start, 300, 12)) for start in starts or [np.eye(4)]
-    ]
+    motions = later.laid_on(earlier, np.array(starts or [np.eye(4)]), 300, 12)
+    candidates = [_judged(earlier, later, motion) for motion in motions]
     most = max(each.agreement.merit for each in candidates)
     equals = [each for each in candidates if each.agreement.merit >= most - (1 - AS_GOOD) * abs(most)]
     chosen = min(equals, key=lambda each: abs(rigid.degrees_of(each.motion) - expected))
-    motion = icp(earlier, later, chosen.motion, 1500, 8)
+    [motion] = later.laid_on(earlier, chosen.motion[None], 1500, 8)
     if max(earlier.own_axis()[2], later.own_axis()[2]) < ROUND:
         return _spun(earlier, later, motion, expected, up)
     return _judged(earlier, later, motion)

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.clouds import Cloud
 from reconstruction.model import Floats, Ints
 from reconstruction.model.algebra import tangents
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import inline, kernel
 
 F = np.float32

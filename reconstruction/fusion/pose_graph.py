@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.clouds import Cloud
 from reconstruction.fusion.pairwise_registration import Registration, register_pair, voted_motions
 from reconstruction.fusion.point_pair_features import LARGEST_TURN
 from reconstruction.model import Floats
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
 
 PICTURE_UP = np.array([0.0, -1, 0])

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.integration import gap_precision
 from reconstruction.fusion.matching import PULL_X, PULL_Y, XX, XY, YY, Match
 from reconstruction.fusion.views import View
 from reconstruction.model import Floats
 from reconstruction.model.algebra import dot, unit
 from reconstruction.model.grids import bin_pixels
+from reconstruction.registration import rigid
 
 CELLS = 1000  # per view, about
 LEAST_CELL = 3  # pixels each way

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.matching import Match, Target, match
 from reconstruction.fusion.views import View
 from reconstruction.model import Floats
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
 
 # Degrees to the views that each is matched with, on either side: near ones share more, far ones tell more.

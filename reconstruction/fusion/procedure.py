@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from reconstruction.errors import InputError, SolveError
-from reconstruction.fusion import rigid, verdict
+from reconstruction.fusion import verdict
+from reconstruction.fusion.charting import chart_of
 from reconstruction.fusion.clouds import Cloud
 from reconstruction.fusion.consistency import LEAST_PARALLAX, Consistency, check_consistency
 from reconstruction.fusion.merging import merge
@@ -21,6 +22,7 @@ from reconstruction.meshes.measures import area_share
 from reconstruction.model import Floats, FusedModel, Surface
 from reconstruction.model.algebra import unit
 from reconstruction.progress import Progress, silent
+from reconstruction.registration import rigid
 from reconstruction.remedies import CheckRig, InTerminal, Remedy
 from reconstruction.solvers.kernels import in_threads
 
@@ -48,10 +50,11 @@ def fuse_surfaces(
     motor: bool, closed: bool, keep_plate: bool, progress: Progress = silent,
 ) -> Fusion:  # fmt: skip
     """See `reconstruction.fuse`."""
-    views, matrices = [], []
+    views, matrices, cameras = [], [], []
     for surface in surfaces:
         views.append(View.of(surface).reduced(MOST_PIXELS))
         matrices.append(surface.colour_matrix)
+        cameras.append(surface.camera)
     names = [str(number) for number in range(1, len(views) + 1)] if names is None else list(names)
     angles = np.arange(len(views)) * 360 / max(len(views), 1) if degrees is None else np.array(degrees, float)
     _check(views, names, angles)
@@ -69,9 +72,13 @@ def fuse_surfaces(
 
     progress("Making the mesh", 0.0)
     skin = merge(fit.posed.views, fit.posed.poses, fit.consistencies, fit.up, on_plate=fit.on_plate)
-    model = FusedModel(
-        skin.vertices, skin.faces, skin.normals, skin.albedo, skin.seen, fit.up, closed, matrices[fit.used[0]]
+    matrix = matrices[fit.used[0]]
+    charts = tuple(
+        chart_of(names[at], view, pose, cameras[at], matrix, len(fit.used))
+        for at, view, pose in zip(fit.used, fit.posed.views, fit.posed.poses, strict=True)
     )
+    arrays = skin.vertices, skin.faces, skin.normals, skin.albedo, skin.seen
+    model = FusedModel(*arrays, fit.up, closed, matrix, skin.sigma, charts)
     return _account(model, fit, names, angles, motor=motor and degrees is not None)
 
 

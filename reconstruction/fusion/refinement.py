@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.integration import Anchors, Chords
 from reconstruction.fusion.pose_refinement import Cells, Held, refine_poses
 from reconstruction.fusion.posed_views import PosedViews, neighbours_of
 from reconstruction.fusion.views import View
 from reconstruction.model import Floats
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
 
 COARSEST = 7000  # pixels per view: the rough poses are good to about one of these

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.consistency import Consistency
 from reconstruction.model import Floats
 from reconstruction.model.notices import Notice, caution, fault
+from reconstruction.registration import rigid
 from reconstruction.remedies import EditSetting, Remedy
 from reconstruction.wording import name_views
 

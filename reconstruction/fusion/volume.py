@@ -10,10 +10,10 @@ import numpy as np
 from scipy.ndimage import binary_dilation, uniform_filter
 from skimage.measure import marching_cubes
 
-from reconstruction.fusion import rigid
 from reconstruction.fusion.views import View
 from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.algebra import dot, tangents
+from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_bands, kernel
 
 F = np.float32

@@ -1,5 +1,7 @@
 """Fewer triangles: by quadric edge collapse, or quickly by skipping pixels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reconstruction.model import Floats, FusedModel, Surface
@@ -27,7 +29,7 @@ def thinned(surface: Surface, pixels: int) -> Surface:
     """Every few rows and columns of a surface, so that at most about this many known pixels remain."""
     step = int(np.ceil((np.count_nonzero(surface.mask) / pixels) ** 0.5)) or 1
     K = np.diag([1 / step, 1 / step, 1]) @ surface.K
-    return surface.regridded(lambda grid, _: grid[::step, ::step], K)
+    return replace(surface.regridded(lambda grid, _: grid[::step, ::step], K), cut_from=surface.camera)
 
 
 def measured_points(scan: Surface | FusedModel, count: int) -> Floats:

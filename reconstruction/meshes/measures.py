@@ -16,9 +16,16 @@ def vertex_normals(vertices: Floats, faces: Ints, fallback: Floats) -> Floats:
 
 def area_share(vertices: Floats, faces: Ints, marked: Bools) -> float:
     """The part of the surface that lies around the marked vertices (n,)."""
+    areas = vertex_areas(vertices, faces)
+    return float(areas[marked].sum() / (areas.sum() + 1e-30))
+
+
+def vertex_areas(vertices: Floats, faces: Ints) -> Floats:
+    """(n,) mm²: a third of each triangle at the vertex."""
     a, b, c = vertices[faces.T]
-    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1).astype(float)
-    return float(areas @ marked[faces].mean(axis=1) / (areas.sum() + 1e-30))
+    crossed = np.cross(b - a, c - a)
+    thirds = np.sqrt(dot(crossed, crossed)).repeat(3) / 6
+    return np.bincount(faces.ravel(), thirds, len(vertices)).astype(float, copy=False)
 
 
 def corner_angles(vertices: Floats, faces: Ints) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from reconstruction.model.arrays import Bools, Floats, Ints
+from reconstruction.model.chart import Chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,8 @@ class FusedModel:
     up: Floats  # (3,) unit: the axis of the turn, pointing away from the table
     closed: bool = False  # whether the operator asked for the invented parts too
     colour_matrix: Floats | None = None  # (3, 3), as in a `Surface`
+    sigma: Floats | None = None  # (n,) float32 mm: one standard deviation, apart from the scale
+    charts: tuple[Chart, ...] = ()  # of its views
 
     @property
     def invented(self) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reconstruction.model.arrays import Bools, Floats
-from reconstruction.model.camera import shift_intrinsics, viewing_rays
+from reconstruction.model.camera import Camera, shift_intrinsics, viewing_rays
 from reconstruction.model.grids import bounding_window, widened
 from reconstruction.model.leds import Leds
 
@@ -28,6 +28,12 @@ class Surface:
     colour_matrix: Floats | None = None  # (3, 3) from the albedo to linear sRGB, if the camera is known
     # (H, W) float32 mm: one standard deviation of `depth`, apart from the scale's, which all pixels share
     depth_sigma: Floats | None = None
+    cut_from: Camera | None = None  # the picture's, if this grid is a part of it or a coarser one
+
+    @property
+    def camera(self) -> Camera:
+        """Of the whole picture."""
+        return self.cut_from or Camera(self.depth.shape[1], self.depth.shape[0], self.K)
 
     @property
     def mask(self) -> Bools:
@@ -38,7 +44,7 @@ class Surface:
         """A copy with the subject and this many pixels around it."""
         window = widened(bounding_window(self.mask), margin)
         K = shift_intrinsics(self.K, -window[1].start, -window[0].start)
-        return self.regridded(lambda grid, _: grid[window].copy(), K)
+        return replace(self.regridded(lambda grid, _: grid[window].copy(), K), cut_from=self.camera)
 
     def regridded(self, change: Callable[[Floats, float], Floats], K: Floats) -> "Surface":
         """With each grid changed alike. `change` is also given the grid's value for an unknown pixel."""

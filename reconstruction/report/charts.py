@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
+from reconstruction.model import Floats
+
 _WIDTH, _HEIGHT = 400, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 388, 12, 210
-_INK, _ALARM = "#31609b", "#b3261e"
+_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 380, 12, 210
+_INK, _ALARM, _BAND = "#31609b", "#b3261e", "#c5d6ea"
+_MOST_DOTS = 40
 _LOGARITHMIC_FROM = 20  # ratio of the largest value to the smallest
 _NARROWEST = 0.05  # an axis spans at least this part of its top, so that three digits tell its ticks apart
 
@@ -110,9 +113,47 @@ def line_chart(runs: Sequence[Sequence[float]], *, x_label: str, y_label: str) -
     return _plot(marks, _labelled(x_ticks), y_ticks, x_label, y_label)
 
 
-def _round_ticks(top: float, bottom: float = 0.0) -> list[float]:
+def curve_chart(
+    xs: Floats,
+    ys: Floats,
+    spreads: Floats,
+    *,
+    x_label: str,
+    y_label: str,
+    flagged: Collection[int] = (),
+    limits: Sequence[float] = (),
+    name_x: Callable[[float], str] = "{:g}".format,
+) -> Markup:
+    """A curve through n points, in a band of ± `spreads`. Flagged points and the `limits` are red."""
+    heights = np.r_[ys - spreads, ys + spreads, limits]
+    x_ticks, y_ticks = _round_ticks(xs.max(), xs.min(), 0), _round_ticks(heights.max(), heights.min(), 0)
+
+    def placed(across: Floats, up: Floats) -> list[tuple[float, float]]:
+        parts = (
+            np.interp(at, (ticks[0], ticks[-1]), (0, 1)) for at, ticks in ((across, x_ticks), (up, y_ticks))
+        )
+        return [(_x(x), _y(y)) for x, y in zip(*parts, strict=True)]
+
+    def path(points: list[tuple[float, float]]) -> str:
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+
+    band, curve = placed(xs, ys - spreads) + placed(xs, ys + spreads)[::-1], placed(xs, ys)
+    marks = [
+        _element("polygon", points=path(band), fill=_BAND, stroke=_BAND),
+        _element("polyline", points=path(curve), fill="none", stroke=_INK, stroke_width=1.5),
+    ]
+    for limit in limits:
+        line = path(placed(np.array(x_ticks), np.full(len(x_ticks), limit)))
+        marks.append(_element("polyline", points=line, stroke=_ALARM, stroke_dasharray="5 4"))
+    for at in range(len(curve)) if len(curve) <= _MOST_DOTS else flagged:
+        colour = _ALARM if at in flagged else _INK
+        marks.append(_element("circle", cx=curve[at][0], cy=curve[at][1], r=2.5, fill=colour))
+    return _plot(marks, _labelled(x_ticks, name_x), _labelled(y_ticks), x_label, y_label)
+
+
+def _round_ticks(top: float, bottom: float = 0.0, narrowest: float = _NARROWEST) -> list[float]:
     """Some six round values from `bottom` to `top`, or just beyond them."""
-    span = max(top - bottom, _NARROWEST * abs(top)) if top > bottom else 1.0
+    span = max(top - bottom, narrowest * abs(top)) if top > bottom else 1.0
     decade = 10.0 ** math.floor(math.log10(span / 5))
     step = next(factor * decade for factor in (1, 2, 5, 10) if 5 * factor * decade >= span)
     first, last = math.floor(bottom / step + 1e-9), math.ceil((bottom + span) / step - 1e-9)

@@ -43,6 +43,9 @@ class Stagehand(Operator, Protocol):
 
     def clear_away(self) -> None: ...
 
+    def seat(self, swelling: float | None) -> None:
+        """A person with a cheek swollen by so many mL, or with None the usual subject."""
+
 
 class Stopped(Cancelled):
     """The operator ended the shoot early."""

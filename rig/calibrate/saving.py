@@ -9,6 +9,7 @@ from reconstruction.errors import OutputError
 from reconstruction.files import atomic
 from reconstruction.files.calibration_json import read_quality, write_calibration
 from reconstruction.files.destination import check_output_file, check_writable, staging
+from reconstruction.files.manifest import now
 from reconstruction.files.names import beside
 from reconstruction.files.reading import read_bytes
 from reconstruction.files.swapping import finish_swap
@@ -16,7 +17,7 @@ from reconstruction.files.text import MAX_TEXT_BYTES
 from reconstruction.report.calibrated_rig import calibration_page
 from rig.calibrate.gaps import reach_of
 
-_DISTANCE = "working_distance_mm"
+_DISTANCE, _BALL = "working_distance_mm", "stated_ball_radius_mm"
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ def save(outcome: Outcome, out: Path) -> Saved:
         if outcome.result:
             reach = reach_of(outcome.observations)
             place = {_DISTANCE: round(reach.volume.distance, 1)} if reach else {}
-            quality = outcome.quality() | place
-            write_calibration(scratch / path.name, outcome.result.calibration, quality=quality)
+            quality = outcome.quality() | place | {_BALL: outcome.observations.targets.ball_radius}
+            write_calibration(scratch / path.name, outcome.result.calibration, quality=quality, created=now())
         atomic.write_text(scratch / report.name, calibration_page(outcome, title=f"Calibration {out.name}"))
     return Saved(report, path if outcome.result else None, previous)
 
@@ -60,8 +61,17 @@ def page_of(calibration: Path) -> Path | None:
 
 def working_distance(path: Path) -> float | None:
     """mm to the middle of the volume that a calibration covers, if it says."""
-    distance = (read_quality(path) or {}).get(_DISTANCE)
-    return float(distance) if isinstance(distance, int | float) and 0 < distance < 1e6 else None
+    return _length(path, _DISTANCE)
+
+
+def ball_radius(path: Path) -> float | None:
+    """mm, as it was stated for a calibration."""
+    return _length(path, _BALL)
+
+
+def _length(path: Path, key: str) -> float | None:
+    length = (read_quality(path) or {}).get(key)
+    return float(length) if isinstance(length, int | float) and 0 < length < 1e6 else None
 
 
 def keep_previous(path: Path) -> Path | None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reconstruction.errors import InputError
+from reconstruction.files.label import Label
 from reconstruction.files.series import MAX_VIEWS, MIN_VIEWS
 from reconstruction.remedies import InTerminal, Remedy
 
@@ -21,6 +22,7 @@ class NewSeries:
     out: Path | None = None  # a new or empty folder; by default a dated one under scans/
     calibration: Path | None = None  # in place of the rig's own
     auto_exposure: bool = False
+    label: Label | None = None
 
     def __post_init__(self) -> None:
         if not MIN_VIEWS <= self.views <= MAX_VIEWS:

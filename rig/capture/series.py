@@ -226,7 +226,9 @@ def _begun(
             f"The views are {series_request.step:.0f} degrees apart, and may share too little to be joined."
         )
         job.notify(caution("steps-wide", cause, "Take more views, or spread them over a smaller arc."))
-    with ScanStore.creating(series_request.out, assembled_with(instrument), solve_options) as store:
+    with ScanStore.creating(
+        series_request.out, assembled_with(instrument), solve_options, series_request.label
+    ) as store:
         in_force.copy_into(store.folder)
         folder = SeriesFolder.begin(
             store.folder,

@@ -10,6 +10,7 @@ from reconstruction.errors import InputError, ScannerError
 from reconstruction.files import atomic
 from reconstruction.files.calibration_json import CALIBRATION_FILE, read_calibration, write_calibration
 from reconstruction.files.inputs import Option
+from reconstruction.files.label import Label
 from reconstruction.files.manifest import (
     MANIFEST_FILE,
     TRUTH_FILE,
@@ -80,6 +81,7 @@ def capture(
     need_calibration: bool = True,
     rig: Rig | None = None,
     solve_options: Mapping[str, Option] | None = None,
+    label: Label | None = None,
 ) -> Path:
     """Shoot into a new capture folder and return it.
 
@@ -87,7 +89,7 @@ def capture(
     `rig` is the instrument's, if the caller has it open. `solve_options` are kept for whoever goes on.
     """
     in_force = InForce.of(instrument, calibration, job, needed=need_calibration)
-    with ScanStore.creating(out, assembled_with(instrument), solve_options) as store:
+    with ScanStore.creating(out, assembled_with(instrument), solve_options, label) as store:
         _shoot(instrument, store, in_force, job, auto_exposure, rig)
     return store.folder
 
@@ -145,6 +147,7 @@ def assembled_with(instrument: Instrument) -> ShotWith:
         leds=instrument.config.leds.count,
         full_size=origin.full_size,
         seed=origin.seed,
+        sitter=origin.sitter,
         config=origin.config.resolve() if origin.config else None,
     )
 

@@ -22,7 +22,8 @@ from rig.job import Interrupted
 
 # In the order of the help page.
 _COMMANDS = (
-    "console scan capture reconstruct fuse view export compare init firmware doctor board calibrate convert"
+    "console scan capture reconstruct fuse view export compare label measure change table "
+    "init firmware doctor board calibrate check convert"
 )
 _INTERRUPTED = 128 + signal.SIGINT
 

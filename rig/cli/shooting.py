@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from reconstruction.errors import InputError
+from reconstruction.files.label import Label
 from reconstruction.wording import listed
 from rig.assembly import assemble, assemble_for_series
 from rig.capture import session
@@ -18,8 +19,9 @@ from rig.job import Job
 from rig.store.kinds import kind_of
 from rig.store.record import shot_with
 
-_RIG = ("config", "sim", "leds", "full_size", "seed")
+_RIG = ("config", "sim", "leds", "full_size", "seed", "sitter")
 _SETTLED = ("views", "arc", "out", "calibration", "auto_exposure")  # by the first shot
+_LABEL = ("subject", "visit", "note")
 
 
 def series_request() -> SeriesRequest | None:
@@ -28,6 +30,7 @@ def series_request() -> SeriesRequest | None:
     by_hand, reshoot = typed.get("by_hand", False), tuple(typed.get("reshoot", ()))
     if resume:
         refuse(_SETTLED, "with --resume", "The scan keeps its own.")
+        refuse(_LABEL, "with --resume", "`rig label` changes a scan's.")
         if is_series(resume) or by_hand or reshoot not in ((), (1,)):
             return ResumedSeries(resume, reshoot, by_hand)
         return None
@@ -36,7 +39,7 @@ def series_request() -> SeriesRequest | None:
         refuse(["arc", "by_hand"], "for a single view", "Add --views N.")
         return None
     arc, metered = typed.get("arc", FULL_CIRCLE), typed.get("auto_exposure", False)
-    return NewSeries(typed["views"], arc, by_hand, _path("out"), _path("calibration"), metered)
+    return NewSeries(typed["views"], arc, by_hand, _path("out"), _path("calibration"), metered, _label())
 
 
 def rig_for_series(request: SeriesRequest, job: Job) -> tuple[Instrument, Hand]:
@@ -60,6 +63,7 @@ def shoot_single(job: Job, *, solve_options: dict[str, Any] | None = None) -> Pa
             auto_exposure=current.typed.get("auto_exposure", False),
             need_calibration=solve_options is not None,
             solve_options=solve_options,
+            label=_label(),
         )
     (session.shoot_again if "reshoot" in current.typed else session.resume)(instrument, folder, job)
     return folder
@@ -69,6 +73,10 @@ def refuse(names: tuple[str, ...] | list[str], when: str, remedy: str) -> None:
     """Those of the options that were typed."""
     if given := [f"--{name.replace('_', '-')}" for name in current.given(names)]:
         raise InputError(f"{listed(given)} cannot be used {when}.", remedy)
+
+
+def _label() -> Label:
+    return Label().changed(**current.given(_LABEL))
 
 
 def _path(name: str) -> Path | None:

@@ -12,6 +12,7 @@ from reconstruction.errors import InputError
 from reconstruction.files.calibration_json import calibration_id
 from reconstruction.files.frames import find_mask
 from reconstruction.files.inputs import FileMark, Inputs, Option, ViewInputs
+from reconstruction.files.label import read_label
 from reconstruction.files.manifest import RAW_FOLDER, RESULT_FOLDER, checksum
 from reconstruction.files.reading import find_file
 from reconstruction.files.result import REPORT_FILE, read_provenance
@@ -64,6 +65,12 @@ def inputs_of(folder: Path, out: Path, options: dict[str, Option], views: list[V
     )
     with suppress(InputError):
         inputs.scan = scan_id(folder) if kind_of(folder) else None
+    with suppress(InputError):
+        inputs.label = read_label(owner_of(folder)) or None
+    if manifest := readable_manifest(folder / views[0].folder):
+        inputs.shot = manifest.created
+    elif times := [mark.modified_ns for view in views for mark in view.frames]:
+        inputs.shot = datetime.fromtimestamp(min(times) // 10**9).astimezone().isoformat()
     lights = [folder / view.folder / view.calibration[0].path for view in views if view.calibration]
     if lights and lights[0].suffix.lower() == ".json":
         with suppress(InputError):

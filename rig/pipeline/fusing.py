@@ -159,6 +159,8 @@ def _report(
         coverage=fusion.coverage,
         disagreement_mm=fusion.disagreement,
         distance_uncertainty_mm=float(np.median(deviations)) if deviations else None,
+        distance_mm=float(np.median([view.distance or 0 for view in used])),
+        shared_scale_uncertainty=used[0].shared_scale_uncertainty,
         triangles=len(fusion.model.faces),
         closed=fusion.model.closed,
         views=[

@@ -12,14 +12,17 @@ from pathlib import Path
 from typing import Literal
 
 from reconstruction.errors import InputError, ScannerError
-from reconstruction.files.fused import MODEL_FILE
-from reconstruction.files.fused_report import FusedReport, read_fused_report
+from reconstruction.files.checks import CHECK_FILE
+from reconstruction.files.fused_report import FusedReport, read_any_report
+from reconstruction.files.inputs import Inputs
+from reconstruction.files.label import LABEL_FILE, Label, read_label
 from reconstruction.files.manifest import MANIFEST_FILE, RESULT_FOLDER, read_manifest
 from reconstruction.files.names import fitted
-from reconstruction.files.reading import find_file, folded
-from reconstruction.files.result import PAGE_FILE, REPORT_FILE, Report, read_report
+from reconstruction.files.reading import all_files, find_file, folded
+from reconstruction.files.result import PAGE_FILE, Report
 from reconstruction.files.result_paths import find_result
 from reconstruction.files.series import find_views, read_series
+from reconstruction.files.shoot import SHOOT_FILE
 from reconstruction.remedies import Remedy, ShootViewAgain
 from rig.capture.session import nothing_shot
 from rig.pipeline.freshness import stale_because
@@ -29,6 +32,7 @@ from rig.store.record import read_record
 from rig.store.scan import activity_in
 
 _DEEPEST = 3  # folders, as in scans/study/monday/face
+_OF_THE_RIG = SHOOT_FILE, CHECK_FILE  # The captures beside these are of targets.
 _ID = re.compile("[0-9a-f]{16}")
 # What some disk or other refuses in a name, and what would hide or reorder its letters.
 _UNFIT = re.compile(r'[/\\:*?"<>|\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]+')
@@ -82,6 +86,11 @@ class ScanAccount:
     id: str = ""  # unlike the key, it survives renaming; a copy has the same
     stale: tuple[str, ...] = ()  # why the result is older than its inputs
     failure: ScannerError | None = None  # why it was refused, or why its last capture or solve failed
+    label: Label = Label()  # noqa: RUF009  It is frozen.
+
+    @property
+    def inputs(self) -> Inputs | None:
+        return self.report.inputs if self.report else None
 
     @property
     def white_balance(self) -> str | None:
@@ -101,23 +110,21 @@ class Library:
             self._known.pop(gone, None)
         return accounts
 
+    def everything(self) -> list[ScanAccount]:
+        """For the command line: at any depth, through links, and the root itself if that is a scan."""
+        all_files(self.root)  # explains a folder that is missing or unreadable
+        return list(map(_read, self._scans_at(self.root, 0, followed=set())))
+
     def account(self, scan: StoredScan) -> ScanAccount:
         """It is read anew unless every file that it rests on is as it was."""
-        made = datetime.fromtimestamp(0).astimezone()
         try:
-            with suppress(OSError):
-                made = datetime.fromtimestamp(scan.folder.stat().st_mtime).astimezone()
             survey = self._survey(scan)
-            if (known := self._known.get(scan.folder)) and known[0] == survey and known[1].scan == scan:
-                return known[1]
-            if scan.kind == "series":
-                made = _date(read_series(scan.folder).created, made)
-            elif scan.kind == "capture" and find_file(scan.folder, MANIFEST_FILE):
-                made = _date((readable_manifest(scan.folder) or read_manifest(scan.folder)).created, made)
-            account = _account(scan, made)
         except ScannerError as error:
-            return ScanAccount(scan, made, error=error)
-        if _rests_on_its_own_files(account):
+            return ScanAccount(scan, _modified(scan.folder), error=error)
+        if (known := self._known.get(scan.folder)) and known[0] == survey and known[1].scan == scan:
+            return known[1]
+        account = _read(scan)
+        if not account.error and _rests_on_its_own_files(account):
             self._known[scan.folder] = survey, account
         return account
 
@@ -142,20 +149,31 @@ class Library:
         names = (fitted(self.root, stem, f"_{copy}" * (copy > 1)) for copy in itertools.count(1))
         return self.root / next(name for name in names if folded(name) not in taken)
 
-    def _scans(self, parent: Path | None = None, depth: int = 1) -> Iterator[StoredScan]:
-        parent = parent or self.root
+    def _scans(self) -> Iterator[StoredScan]:
+        return self._scans_under(self.root, 0, None)
+
+    def _scans_under(self, parent: Path, depth: int, followed: set[str] | None) -> Iterator[StoredScan]:
+        """With a set for the folders that it has been in, it follows links and knows no depth."""
         for folder in (parent / name for name in entries(parent)):
-            if not os.path.isdir(folder) or folder.is_symlink():  # noqa: PTH112
-                continue
-            kind, within = kind_of(folder), []
-            if kind in (None, "frames") and depth < _DEEPEST:
-                within = list(self._scans(folder, depth + 1))
-            if kind == "frames":  # A study's folder may hold some pictures too.
-                within = [scan for scan in within if scan.kind != "result" or scan.title != RESULT_FOLDER]
-            if kind and not any(scan.kind in ("capture", "series") for scan in within):
-                name = os.fsencode(folder.relative_to(self.root).as_posix()).decode(errors="replace")
-                yield StoredScan(self.key_of(folder), name, folder, kind)
-            yield from within
+            if os.path.isdir(folder) and (followed is not None or not folder.is_symlink()):  # noqa: PTH112
+                yield from self._scans_at(folder, depth + 1, followed)
+
+    def _scans_at(self, folder: Path, depth: int, followed: set[str] | None) -> Iterator[StoredScan]:
+        if followed is not None:
+            if (real := os.path.realpath(folder)) in followed:
+                return
+            followed.add(real)
+        kind, within = kind_of(folder), []
+        if kind is None and any((folder / name).exists() for name in _OF_THE_RIG):
+            return
+        if kind in (None, "frames") and (followed is not None or depth < _DEEPEST):
+            within = list(self._scans_under(folder, depth, followed))
+        if kind == "frames":  # A study's folder may hold some pictures too.
+            within = [scan for scan in within if scan.kind != "result" or scan.title != RESULT_FOLDER]
+        if kind and not any(scan.kind in ("capture", "series") for scan in within):
+            name = folder.relative_to(self.root).as_posix() if depth else folder.resolve().name
+            yield StoredScan(self.key_of(folder), os.fsencode(name).decode(errors="replace"), folder, kind)
+        yield from within
 
     def _survey(self, scan: StoredScan) -> int:
         """A number that changes with any file of the scan.
@@ -186,10 +204,28 @@ class Library:
 
 def _rests_on_its_own_files(account: ScanAccount) -> bool:
     """Not on a lock, which ends without a trace, nor on a calibration or a mask that lies elsewhere."""
-    inputs = account.report.inputs if account.report else None
+    inputs = account.inputs
     if account.state in ("scanning", "solving") or account.scan.kind in ("result", "frames"):
         return False
     return not inputs or (inputs.folder == ".." and not inputs.names_files_elsewhere)
+
+
+def _modified(folder: Path) -> datetime:
+    with suppress(OSError):
+        return datetime.fromtimestamp(folder.stat().st_mtime).astimezone()
+    return datetime.fromtimestamp(0).astimezone()
+
+
+def _read(scan: StoredScan) -> ScanAccount:
+    made = _modified(scan.folder)
+    try:
+        if scan.kind == "series":
+            made = _date(read_series(scan.folder).created, made)
+        elif scan.kind == "capture" and find_file(scan.folder, MANIFEST_FILE):
+            made = _date((readable_manifest(scan.folder) or read_manifest(scan.folder)).created, made)
+        return _account(scan, made)
+    except ScannerError as error:
+        return ScanAccount(scan, made, error=error)
 
 
 def _account(scan: StoredScan, made: datetime) -> ScanAccount:
@@ -198,7 +234,7 @@ def _account(scan: StoredScan, made: datetime) -> ScanAccount:
     failure = record.failure.to_error() if record.failure else None
     if stamp:
         try:
-            report = _report(scan.result_folder)
+            report = read_any_report(scan.result_folder)
             stale = stale_because(scan.result_folder, report.inputs, report.settings)
         except InputError as error:
             if scan.kind == "result":
@@ -221,17 +257,27 @@ def _account(scan: StoredScan, made: datetime) -> ScanAccount:
         state, failure = "refused", failure.followed_by(ShootViewAgain((1,)))
     elif any(stage != "accepted" for stage in stages):
         state = "interrupted"
-    return ScanAccount(scan, made, stamp, report, complete, None, state, record.id, stale, failure)
+    inputs = report.inputs if report else None
+    if inputs and inputs.shot and scan.kind in ("result", "frames"):
+        made = _date(inputs.shot, made)
+    try:
+        label = label_of(scan.folder, scan.result_folder, inputs)
+    except InputError as error:
+        label, failure = Label(), failure or error
+    return ScanAccount(scan, made, stamp, report, complete, None, state, record.id, stale, failure, label)
+
+
+def label_of(folder: Path, result: Path, inputs: Inputs | None) -> Label:
+    """A result that lies apart has that of its frames, or else the one that they had at the solve."""
+    if inputs is None or folder != result or (folder / LABEL_FILE).exists():
+        return read_label(folder)
+    source = inputs.source(result)
+    return read_label(source) if (source / LABEL_FILE).exists() else inputs.label or Label()
 
 
 def _refusal(view: Path, number: int) -> ScannerError | None:
     refusal = read_manifest(view).refusal
     return ScannerError(refusal.cause, Remedy(refusal.remedy, ShootViewAgain((number,)))) if refusal else None
-
-
-def _report(folder: Path) -> Report | FusedReport:
-    path = find_file(folder, REPORT_FILE) or folder / REPORT_FILE
-    return read_fused_report(path) if find_file(folder, MODEL_FILE) else read_report(path)
 
 
 def _date(written: str, otherwise: datetime) -> datetime:

@@ -242,6 +242,7 @@ def _report(
         distance_mm=solution.distance,
         distance_measured=bool(solution.distance_measured),
         distance_uncertainty_mm=_finite([solution.distance_uncertainty])[0],
+        shared_scale_uncertainty=stack.leds.errors.scale,
         residual_per_led=_finite(diagnosis.residual_per_led),
         led_intensities=solution.leds.intensities.tolist(),
         strayed_leds=[led + 1 for led in diagnosis.strayed_leds],

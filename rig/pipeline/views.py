@@ -28,6 +28,8 @@ class SolvedView:
     notices: tuple[Notice, ...] = ()
     distance_uncertainty: float | None = None  # mm
     seconds: float = 0.0
+    distance: float | None = None  # mm
+    shared_scale_uncertainty: float | None = None
     remarks: tuple[str, ...] = ()  # sentences about pictures that were passed over
     settings: dict[str, str] = field(default_factory=dict)
     inputs: ViewInputs = field(default_factory=ViewInputs)
@@ -58,6 +60,8 @@ def solve_view(folder: Path, request: Request, progress: Progress) -> SolvedView
         notices=diagnose(stack, solution).notices,
         distance_uncertainty=solution.distance_uncertainty,
         seconds=time.perf_counter() - start,
+        distance=solution.distance,
+        shared_scale_uncertainty=stack.leds.errors.scale,
         remarks=tuple(source.passed_over),
         settings=settings_of(source, request),
         inputs=inputs,

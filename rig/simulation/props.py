@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from reconstruction.model import Bools, Floats
+from reconstruction.model import Bools, Floats, Surface
 from reconstruction.model.targets import Board, Targets
 from rig.calibrate.gaps import half_sides, spare_centre
 from rig.calibrate.guide import Answer
 from rig.calibrate.plan import DEPTH_STEP, Placement
-from rig.simulation.scene import Hits, Studio
+from rig.simulation.scene import Hits, Studio, settled, sitter
 from rig.simulation.scene.lights import SUBJECT_DISTANCE
 from rig.simulation.scene.sensor import binned_camera
 from rig.simulation.world import World
@@ -111,12 +111,27 @@ def placed(
 
 
 class SimulatedOperator:
-    """Follows the instructions, and gives up on a pose after a few attempts."""
+    """Follows the instructions, and gives up on a pose after a few attempts. It knows the `Truth`."""
 
     def __init__(self, world: World, *, seed: int = 0, stray: float = 1.0) -> None:
         self._body, self._seed, self._stray = world.body, seed, stray
         self._before: Studio | None = None
         self._attempts: Counter[str] = Counter()
+        self._room, self._visits = world.body.studio, 0
+        self.calibration = self._room.calibration
+
+    def truth(self) -> Surface:
+        return self._body.studio.truth()
+
+    def seat(self, swelling: float | None) -> None:
+        """Someone sits down anew, with a cheek swollen by so many mL. None brings the first subject back."""
+        self._visits += 1
+        if swelling is None:
+            self._body.studio = self._room
+        else:
+            self._body.studio = self._room.in_series(
+                sitter(settled(self._visits), swelling=swelling), self._visits
+            )
 
     def place(self, placement: Placement, targets: Targets) -> Answer:
         self._attempts[placement.name] += 1

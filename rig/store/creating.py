@@ -18,7 +18,7 @@ def create_folder(out: Path | None) -> Path:
     """Claim `out`, which must be new or empty, or else a new dated folder under scans/."""
     try:
         if out is None:
-            out = _new_dated_folder()
+            out = new_dated_folder(DEFAULT_PARENT)
         out.mkdir(parents=True, exist_ok=True)
         if not visible_files(out) and not any(path.is_dir() for path in out.iterdir()):
             (out / RAW_FOLDER).mkdir()  # fails if another scan claimed the folder in this moment
@@ -36,13 +36,13 @@ def create_folder(out: Path | None) -> Path:
     )
 
 
-def _new_dated_folder() -> Path:
-    DEFAULT_PARENT.mkdir(exist_ok=True)
+def new_dated_folder(parent: Path) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
     stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
     attempts = itertools.count(1)
     while True:
         attempt = next(attempts)
-        folder = DEFAULT_PARENT / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
         try:
             folder.mkdir()
             return folder

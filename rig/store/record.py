@@ -30,6 +30,7 @@ class ShotWith(BaseModel):
     leds: int | None = Field(None, ge=MIN_LEDS, le=MAX_LEDS)
     full_size: bool = False
     seed: int = 0
+    sitter: float | None = None
     config: Annotated[Path, PlainSerializer(str)] | None = None  # if one was named
 
 

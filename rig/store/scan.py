@@ -11,6 +11,7 @@ from typing import Literal, Self, get_args
 from reconstruction.errors import InputError, OutputError, ScannerError
 from reconstruction.files import atomic
 from reconstruction.files.inputs import Option
+from reconstruction.files.label import Label, write_label
 from reconstruction.files.locks import clear_scratch, locked
 from reconstruction.files.manifest import RAW_FOLDER, RECORD_FILE, RESULT_FOLDER
 from reconstruction.files.reading import find_file
@@ -55,7 +56,11 @@ class ScanStore:
     @classmethod
     @contextmanager
     def creating(
-        cls, out: Path | None, shot_with: ShotWith, request: Mapping[str, Option] | None
+        cls,
+        out: Path | None,
+        shot_with: ShotWith,
+        request: Mapping[str, Option] | None,
+        label: Label | None = None,
     ) -> Iterator[Self]:
         """A new scan. If the block fails before anything is shot, the folder is left free."""
         before = {path.name for path in out.glob("*")} if out and out.exists() else None
@@ -66,6 +71,8 @@ class ScanStore:
         try:
             with _held(folder, "scanning"):
                 store.update()
+                if label:
+                    write_label(folder, label)
                 yield store
         except BaseException:
             if not store.has_frames():

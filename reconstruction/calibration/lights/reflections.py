@@ -7,7 +7,7 @@ import numpy as np
 
 from reconstruction.calibration.ball.ball_view import BallView
 from reconstruction.calibration.ball.geometry import mirror_points, nearest_point, ray_misses, reflected_rays
-from reconstruction.calibration.fitting import Term, Unknown, common_noise, fit
+from reconstruction.calibration.fitting import Fit, Term, Unknown, common_noise, fit
 from reconstruction.calibration.lights.pooling import Highlights
 from reconstruction.model import Camera, Floats
 from reconstruction.model.algebra import robust_deviation, tangents, unit
@@ -103,6 +103,13 @@ def measure_ball_against(
     reflections: Reflections, positions: Floats, spread: float, noise: float
 ) -> tuple[float, Floats]:
     """The radius and ray misses (n,) in mm of a ball fitted to LED `positions` (m, 3) ± `spread` mm."""
+    result = fit_ball_to(reflections, positions, spread, noise)
+    radius, led = float(result.values["radius"][0, 0]), reflections.highlights.led
+    return radius, ray_misses(*reflections.rays(result.values["centre"], radius), positions[led])
+
+
+def fit_ball_to(reflections: Reflections, positions: Floats, spread: float, noise: float) -> Fit:
+    """Its `radius` and each pose's `centre`."""
     led = reflections.highlights.led
 
     def typical_miss(radius: float) -> float:
@@ -113,6 +120,4 @@ def measure_ball_against(
     rough = replace(
         reflections, radius=min(reflections.radius * np.geomspace(0.05, 20, 300), key=typical_miss)
     )
-    result = fit({"position": Unknown(positions, spread), **rough.unknowns(1.0)}, rough.terms(noise))
-    radius = float(result.values["radius"][0, 0])
-    return radius, ray_misses(*rough.rays(result.values["centre"], radius), positions[led])
+    return fit({"position": Unknown(positions, spread), **rough.unknowns(1.0)}, rough.terms(noise))

@@ -52,7 +52,7 @@ def write_map(path: Path, surface: Surface, name: str | None, convention: str | 
         raise InputError(f"This result has no {name} map.", "Reconstruct with the default solver, joint.")
     if values.shape[2:] == (1,):
         values = values[..., 0]
-    (_write_png if png else _write_tiff)(path, values, description)
+    (_write_png if png else write_tiff)(path, values, description)
     return f"{'16-bit' if png else '32-bit float'} {description}"
 
 
@@ -99,7 +99,7 @@ def _write_png(path: Path, values: Floats, description: str) -> None:
     write_bytes(path, encoded[:-12] + framed + encoded[-12:])
 
 
-def _write_tiff(path: Path, values: Floats, description: str) -> None:
+def write_tiff(path: Path, values: Floats, description: str) -> None:
     import tifffile
 
     photometric = "rgb" if values.ndim == 3 else "minisblack"

@@ -14,6 +14,10 @@ def command(
     arc: series_options.Arc = None,
     by_hand: series_options.ByHand = False,
     reshoot: series_options.Reshoot = None,
+    subject: capture_options.Subject = None,
+    visit: capture_options.Visit = None,
+    note: capture_options.Note = None,
+    sitter: capture_options.Sitter = None,
 ) -> None:
     """Shoot one frame per LED and a dark one, without reconstructing."""
     from reconstruction.files.calibration_json import CALIBRATION_FILE

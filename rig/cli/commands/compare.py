@@ -35,7 +35,10 @@ def command(
         typer.Option("--fit-scale", help="Fit a scale factor too, for a scan whose distance was assumed."),
     ] = False,
 ) -> None:
-    """Align a result to a reference scan and measure the distances."""
+    """Align a result to a reference scan and measure the distances; or compare two calibrations."""
+    if result.suffix.lower() == reference.suffix.lower() == ".json":
+        _compare_calibrations(result, reference)
+        return
     from reconstruction.comparison import Reference, compare
     from reconstruction.files.atomic import write_text
     from reconstruction.files.destination import check_output_file
@@ -85,3 +88,16 @@ def command(
     write_distances(table, comparison.points, comparison.point_to_point, comparison.distances)
     terminal.say(f"Histograms and error map: {page}")
     terminal.say(f"Each point's distances: {table}")
+
+
+def _compare_calibrations(first: Path, second: Path) -> None:
+    from reconstruction.calibration.difference import difference
+    from reconstruction.files.calibration_json import calibration_date, read_calibration
+    from reconstruction.report.checks import difference_lines
+    from rig.cli.shooting import refuse
+
+    refuse(["out", "units", "fit_scale"], "on calibrations", "Leave that out.")
+    found = difference(read_calibration(first), read_calibration(second))
+    dates = [f"{path} of {calibration_date(path):%d %B %Y, %H:%M}" for path in (first, second)]
+    for line in f"From {dates[0]} to {dates[1]}:", *difference_lines(found):
+        terminal.say(line)

@@ -40,6 +40,10 @@ def command(
     resume: series_options.Resume = None,
     closed: options.Closed = False,
     keep_plate: options.KeepPlate = False,
+    subject: capture_options.Subject = None,
+    visit: capture_options.Visit = None,
+    note: capture_options.Note = None,
+    sitter: capture_options.Sitter = None,
 ) -> None:
     """Shoot, compute the 3D model and show it."""
     from reconstruction.files.manifest import RESULT_FOLDER

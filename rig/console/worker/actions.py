@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from reconstruction.errors import InputError, ScannerError
+from reconstruction.files.calibration_json import calibration_date
 from reconstruction.files.series import MAX_VIEWS, MIN_VIEWS
 from reconstruction.model.targets import Board, parse_board_size
 from reconstruction.wording import shutter_label
@@ -161,7 +162,7 @@ class Actions:
         path, folder = self.worker.devices.calibration_file, account.scan.folder
         if path is None or account.scan.kind == "result" or not other_calibration(folder, path):
             return None
-        is_newer = path.stat().st_mtime >= account.made.timestamp()
+        is_newer = calibration_date(path) >= account.made
         return path if is_newer or not account.report else None
 
     def export(self, stored: StoredScan, ending: str, **options: Any) -> Work:

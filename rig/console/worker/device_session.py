@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from reconstruction.calibration.working_volume import FILL
 from reconstruction.errors import InputError, ScannerError
+from reconstruction.files.calibration_json import calibration_date
 from rig.calibrate.saving import page_of, working_distance
 from rig.capture import metering
 from rig.capture.controller import Rig, calibration_in_force
@@ -180,7 +180,7 @@ class DeviceSession:
             sentence = "The simulated rig's true calibration is in force."
         else:
             calibration, distance = calibration_in_force(self._instrument.config), working_distance(path)
-            sentence = f"{path.name} of {datetime.fromtimestamp(path.stat().st_mtime):%d %B %Y} is in force."
+            sentence = f"{path.name} of {calibration_date(path):%d %B %Y} is in force."
         camera, volume = calibration.camera, ""
         if distance:
             across = FILL * distance * min(camera.width, camera.height) / camera.K[0, 0]

@@ -12,7 +12,7 @@ from rig.simulation.scene.materials import MATERIALS, MadeOf, Material
 from rig.simulation.scene.pebble import pebble
 from rig.simulation.scene.sensor import FULL_SENSOR, SMALL_SENSOR
 from rig.simulation.scene.shells import shells
-from rig.simulation.scene.sitter import Posture, fidgeting, sitter
+from rig.simulation.scene.sitter import Posture, fidgeting, settled, sitter
 from rig.simulation.scene.solid import Solid
 from rig.simulation.scene.studio import Studio
 from rig.simulation.scene.subject import Group, Hits, Subject
@@ -42,6 +42,7 @@ __all__ = [
     "head",
     "pebble",
     "rig_leds",
+    "settled",
     "shells",
     "sitter",
     "vase",

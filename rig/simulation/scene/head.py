@@ -1,6 +1,6 @@
 """A life-size head with ears, hair and a neck."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,16 +13,25 @@ SKIN = (0.62, 0.42, 0.32)
 FRECKLE = (0.46, 0.27, 0.18)
 LIPS = (0.52, 0.22, 0.19)
 HAIR = (0.20, 0.12, 0.07)
+CHEEK, SWELLING_WIDTH = (38.0, 100.0, 72.0), 10.0  # mm: a swelling's middle, and its standard deviation
 
 
-def head(*, white: bool = False, gloss: float = 0.0) -> Solid:
-    """245 mm tall from the base of its neck, with closed eyes, coloured unless `white`."""
-    return Solid(_shape(), None if white else _colours, gloss=gloss)
+def head(*, white: bool = False, gloss: float = 0.0, swelling: float = 0.0) -> Solid:
+    """245 mm tall from the base of its neck, with closed eyes, coloured unless `white`.
+
+    The cheek on the picture's right is swollen by about `swelling` mL.
+    """
+    return Solid(_shape(swelling), None if white else _colours, gloss=gloss)
 
 
-@cache
-def _shape() -> Shape:
-    return Shape((-90, 0, -98), (90, 245, 112), _form, _relief)
+@lru_cache(maxsize=3)
+def _shape(swelling: float) -> Shape:
+    def swollen(at: Place) -> Floats:
+        squared = sum((along - middle) ** 2 for along, middle in zip(at, CHEEK, strict=True))
+        height = 1000 * swelling / (2 * np.pi * SWELLING_WIDTH**2)
+        return _form(at) - np.float32(height) * np.exp(-squared / (2 * SWELLING_WIDTH**2))
+
+    return Shape((-90, 0, -98), (90, 245, 112), swollen if swelling else _form, _relief)
 
 
 def _form(at: Place) -> Floats:

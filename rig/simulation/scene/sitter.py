@@ -27,12 +27,14 @@ class Posture:
     breath: float = 0.0  # mm of the shoulders
 
 
-def sitter(posture: Posture | None = None, *, distance: float = SUBJECT_DISTANCE) -> Subject:
+def sitter(
+    posture: Posture | None = None, *, distance: float = SUBJECT_DISTANCE, swelling: float = 0.0
+) -> Subject:
     """Head and bare shoulders, with the cheeks about `distance` mm from the camera."""
     posture = posture or Posture()
     seat = rigid((0, 95, distance + 70), (180, 0, 0)) @ rigid(posture.shift)
     on_neck = rigid(NECK, posture.turn) @ np.linalg.inv(rigid(NECK))
-    skull, shoulders = _solids()
+    skull, shoulders = _skull(swelling), _shoulders()
     return Group(
         Standing(skull, seat @ on_neck), Standing(shoulders, seat @ rigid(tuple(posture.breath * BREATH)))
     )
@@ -52,17 +54,26 @@ def fidgeting(
     return list(map(Posture, way(shift), way(turn), np.linspace(0, breath, frames).tolist()))
 
 
-@cache
-def _solids() -> tuple[Solid, Solid]:
-    plain = head()
+def settled(seed: int) -> Posture:
+    """As someone sits down for another visit."""
+    random = np.random.default_rng([seed, 0x5EA7])
+    (x, y, z), (nod, shake, tilt) = random.normal(0, [(5, 4, 10), (2, 2.5, 1.5)]).tolist()
+    return Posture((x, y, z), (nod, shake, tilt), random.uniform(0, 2))
+
+
+def _skull(swelling: float) -> Solid:
+    plain = head(swelling=swelling)
 
     def skin(at: Place) -> Floats:
         return plain.albedo(np.column_stack(at)) * _pores(at)
 
+    return Solid(plain.shape, skin, gloss=0.02)
+
+
+@cache
+def _shoulders() -> Solid:
     chest = Shape((-130, -75, -70), (130, 35, 55), lambda at: egg(at, (0, -20, -8), (130, 55, 62)))
-    return Solid(plain.shape, skin, gloss=0.02), Solid(
-        chest, lambda at: np.array(SKIN) * _pores(at), gloss=0.02
-    )
+    return Solid(chest, lambda at: np.array(SKIN) * _pores(at), gloss=0.02)
 
 
 def _pores(at: Place) -> Floats:

@@ -1,0 +1,1 @@
+"""Rigid motions, and the ICP that fusion, comparison and change share."""

@@ -1,0 +1,1 @@
+"""The daily check: a few poses of the ball, held against the calibration in force."""

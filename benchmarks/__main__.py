@@ -42,7 +42,12 @@ def main(arguments: list[str] | None = None) -> int:
     instead.add_argument(
         "--sweep", type=_count, metavar="N", help="check the verdict on N random scans instead"
     )
-    parser.add_argument("--seed", type=_whole, default=0, help="of the sweep's first scan; the others follow")
+    instead.add_argument(
+        "--measures", type=_count, metavar="N", help="hold measures against the truth on N subjects instead"
+    )
+    instead.add_argument("--grooves", action="store_true", help="measure the depth of fine grooves instead")
+    instead.add_argument("--study", action="store_true", help="time `rig change` and `rig table` instead")
+    parser.add_argument("--seed", type=_whole, default=0, help="of the first random scan; the others follow")
     options = parser.parse_args(arguments)
 
     try:
@@ -61,6 +66,19 @@ def main(arguments: list[str] | None = None) -> int:
                 from benchmarks import sweep
 
                 return int(not sweep.report(range(options.seed, options.seed + options.sweep)))
+            if options.measures:
+                from benchmarks import measures
+
+                return int(not measures.report(range(options.seed, options.seed + options.measures)))
+            if options.grooves:
+                from benchmarks import grooves
+
+                grooves.report()
+                return 0
+            if options.study:
+                from benchmarks import study
+
+                return int(not speed.print_checks(study.checks(Path(temporary))))
             if options.claims or options.movement:
                 (claims if options.claims else movement).report(options.sensor)
                 return 0

@@ -17,7 +17,7 @@ from reconstruction.model import Severity
 MEASURES_FILE = "measures.json"
 CHANGE_FILE = "change.json"
 CHANGE_PAGE = "change.html"
-CHANGES_FOLDER = "changes"  # in a scan's, for those that the console measures
+CHANGES_FOLDER = "changes"  # in a result's, for those that the console measures
 
 
 class FigureEntry(BaseModel):

@@ -36,13 +36,13 @@ def vertices_of(opened: Opened, region: Region) -> Bools:
 
 
 def doubts_about(opened: Opened, anchored: Mark | Region) -> list[Notice]:
-    name, now = anchored.name, opened.frames.get(anchored.view)
+    now = opened.frames.get(anchored.view)
     if isinstance(anchored, Mark) and anchored.at is None:
         return []
     if now and anchored.frames and anchored.frames != now:
-        cause = f"{name} was placed on frames that have been shot again since."
+        cause = "A mark or a region was placed on frames that have been shot again since."
         return [fault("mark-outdated", cause, "Move it, or accept it where it is.")]
     if anchored.proposed:
-        cause = f"{name} was proposed from another visit, and nobody has checked it."
+        cause = "A mark or a region was proposed from another visit, and nobody has checked it."
         return [caution("mark-proposed", cause, "Move it, or accept it where it is.")]
     return []

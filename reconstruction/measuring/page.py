@@ -14,6 +14,7 @@ from reconstruction.model.chart import Chart
 from reconstruction.model.notices import worst
 from reconstruction.report import charts
 from reconstruction.report.page import Figure, render_page
+from reconstruction.report.preview import chart_picture
 from reconstruction.report.thumbnails import on_background
 
 _SIDE = 900  # pixels
@@ -65,7 +66,7 @@ def relief_figure(name: str, relief: Relief) -> Figure:
 
 def _marked(chart: Chart, findings: Findings) -> Figure:
     factor = _SIDE / max(chart.mask.shape)
-    picture = cv2.resize(on_background(chart.colours, chart.mask), None, fx=factor, fy=factor)
+    picture = cv2.resize(chart_picture(chart), None, fx=factor, fy=factor)
     for number, mark in enumerate(findings.marks.marks, 1):
         if mark.at and mark.view == chart.name:
             x, y = ((chart.on_grid(in_pixels(chart, mark.at)) + 0.5) * factor).astype(int).tolist()

@@ -22,6 +22,7 @@ _USUAL_BROAD, _USUAL_LOCAL = 0.08, 0.2
 _BELIEF = 40.0  # degrees of freedom that these two count for
 _DRIFT = 2.0  # stated deviations per width, by which errors grow unseen on the way from the steady part
 _OUTLYING = 2.0  # local deviations from which a patch loses weight, as at a crease or an unmarked change
+_UNEVEN = 0.3  # of the spill differs from patch to patch
 _ROUNDS = 5
 
 
@@ -36,13 +37,18 @@ class Patches:
 
 
 class Discrepancy:
-    def __init__(self, steady: Patches, gaps: Floats, doubts: Floats) -> None:
-        """`gaps` (m,) are mm, of which a standard deviation of `doubts` (m,) may be true change."""
+    def __init__(self, steady: Patches, gaps: Floats, doubts: Floats, spill: Floats) -> None:
+        """All (m,) in mm. Of the `gaps`, some may be true change: `doubts` in each patch by itself, and
+        `spill` in all together, as standard deviations."""
         self._steady, self._sigma = steady, float(np.median(steady.sigmas))
         self.broad, self.local = _USUAL_BROAD, _USUAL_LOCAL  # amplitudes
         broad = self._broad(steady, steady) / self.broad**2
         local = (self._local(steady, steady) + self._single(steady)) / self.local**2
-        fixed, outlying = steady.by_pose @ steady.by_pose.T + np.diag(doubts**2), np.zeros(len(gaps))
+        doubts = np.hypot(doubts, _UNEVEN * spill)
+        fixed, outlying = (
+            np.outer(spill, spill) + steady.by_pose @ steady.by_pose.T + np.diag(doubts**2),
+            np.zeros(len(gaps)),
+        )
         for turn in range(_ROUNDS + 1):
             self._inverse = inv(self.broad**2 * broad + self.local**2 * local + fixed + np.diag(outlying))
             self._weights = weights = self._inverse @ gaps

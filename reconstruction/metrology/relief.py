@@ -74,7 +74,7 @@ def relief(
     own = np.sqrt(by_blur**2 + (2 * by_noise) ** 2 + (_SLOPE_SIGMA * values) ** 2)
 
     notices = specimen.notices_at(vertices, tolerated=0.01)
-    if steep > 0.05:
+    if steep > 0.02:
         cause = f"{steep:.0%} of the region is too steep for one height map, and was left out."
         notices += (caution("region-curved", cause, "Paint a flatter region."),)
     if short < 3 * specimen.pitch:
@@ -167,7 +167,12 @@ def _height_map(specimen: Specimen, vertices: np.ndarray) -> tuple[Floats, float
         np.dstack([np.gradient(heights, pitch, axis=axis) for axis in (1, 0)])[inside]
         - slopes[nearest[inside]]
     )
-    return heights, pitch, robust_deviation(np.nan_to_num(misses)), float(1 - facing.mean())
+    return (
+        heights,
+        pitch,
+        robust_deviation(np.nan_to_num(misses)),
+        float(np.average(~facing, weights=specimen.areas[vertices])),
+    )
 
 
 def _smoothed(heights: Floats, sigma: float) -> Floats:

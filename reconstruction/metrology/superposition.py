@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from reconstruction.comparison import Reference
 from reconstruction.comparison.alignment import align
@@ -21,10 +22,10 @@ _POINTS, _PATCHES, _FEWEST_PATCHES = 24_000, 700, 12  # of the steady part
 _SMALLEST_PATCH = 0.012
 _NEAR = 0.3  # to the region: a head turns on its neck, so the shoulders must not count for much
 _POSE_SIGMA = 0.003  # and radians: how far a plain fit of the steady part may be off
-_SPILL, _SPILL_LENGTH = (
-    0.05,
-    0.03,
-)  # no swelling ends at the brush's edge: so much of its height lies beside it
+# No swelling ends at the edge of the brush: so much of its height lies beside it, and for so far.
+_SPILL, _SPILL_LENGTH = 0.05, 0.015
+_MOVED_LENGTH = 0.12  # of a part that moves as one, such as a shoulder
+_SOME_MOVED = 0.25  # of the patches nearby: ears, creases and the rim account for fewer
 _FARTHEST = 0.15  # between two surfaces that are the same one
 _OWN_SIZE = 0.4  # of a stated deviation of size: the rest is the subject's material's, and recurs
 _UNKNOWN_SIZE = 0.02  # deviation of the ratio of sizes, from which the search must fit it too
@@ -72,7 +73,10 @@ class Superposition:
         near = self._random.choice(vertices, 3000, p=weights / weights.sum())
 
         self.motion = self._plain_fit(near)  # (4, 4) from the earlier frame to the later, with the size
-        self.notices = tuple(self._judged(self.gaps(near)))
+        gaps = self.gaps(near)
+        _check(int(gaps.found.sum()))
+        usual = float(np.median(np.abs(gaps.heights[gaps.found])))
+        self.notices = _judged(usual, float(gaps.found.mean()), width)
         pose = np.zeros(7)
         for _ in range(2):
             gaps, within = self.gaps(vertices), self.gaps(inner)
@@ -83,7 +87,12 @@ class Superposition:
             patches, owners = self.patches(gaps[usable], _PATCHES)
             _check(len(patches.sigmas))
             heights, spill = _means(np.column_stack([gaps.heights, spill])[usable], owners).T
-            self.discrepancy = Discrepancy(patches, heights + patches.by_pose @ pose, spill)
+            # Beyond what the scans state, a part has moved, and so has much around it that fits by chance.
+            excess = np.maximum(np.abs(heights) - np.maximum(patches.sigmas, 3 * usual), 0)
+            around = np.exp(-((cdist(patches.points, patches.points) / _MOVED_LENGTH) ** 2))
+            moved = np.maximum(around @ (excess > 0) / around.sum(axis=1) - _SOME_MOVED, 0)
+            doubts = 3 * (excess + moved * patches.sigmas)
+            self.discrepancy = Discrepancy(patches, heights + patches.by_pose @ pose, doubts, spill)
             self._move((self.discrepancy.pose - pose) * self._spreads)
             pose = self.discrepancy.pose
 
@@ -139,19 +148,6 @@ class Superposition:
         centred, poses = before.mesh.vertices[vertices] - self._centre, Poses.of(start[None], self._centre)
         return icp(centred, poses, planes, 40, fit_scale=fit_scale, settled=1e-4).motions(self._centre)[0]
 
-    def _judged(self, gaps: Gaps) -> list[Notice]:
-        shared, width = float(gaps.found.mean()), self.before.width
-        gap = float(np.median(np.abs(gaps.heights[gaps.found]))) if shared else np.inf
-        if gap < _POOR_FIT * width and shared > _LEAST_SHARED:
-            return []
-        kind = fault if gap > _NO_FIT * width or shared < _LEAST_SHARED else caution
-        cause = (
-            f"The two scans do not fit where nothing should have changed. There they share {shared:.0%} of "
-            f"the surface, and it lies {gap:.1f} mm apart."
-        )
-        remedy = "Check that both show the same subject with the same expression, and paint a steady part."
-        return [kind("visits-differ", cause, remedy)]
-
     def _move(self, step: Floats) -> None:
         growth = np.diag(np.r_[[1 + step[6]] * 3, 1])
         growth[:3, 3] = -step[6] * self._centre
@@ -160,6 +156,19 @@ class Superposition:
     def _some(self, flags: Bools, count: int) -> Ints:
         flagged = np.flatnonzero(flags)
         return np.sort(self._random.choice(flagged, min(count, len(flagged)), replace=False))
+
+
+def _judged(gap: float, shared: float, width: float) -> tuple[Notice, ...]:
+    """From the steady part's median gap in mm, and the part of it that the later scan has too."""
+    if gap < _POOR_FIT * width and shared > _LEAST_SHARED:
+        return ()
+    kind = fault if gap > _NO_FIT * width or shared < _LEAST_SHARED else caution
+    cause = (
+        f"The two scans do not fit where nothing should have changed. There they share {shared:.0%} of "
+        f"the surface, and it lies {gap:.1f} mm apart."
+    )
+    remedy = "Check that both show the same subject with the same expression, and paint a steady part."
+    return (kind("visits-differ", cause, remedy),)
 
 
 def _check(count: int) -> None:

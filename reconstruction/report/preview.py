@@ -8,19 +8,27 @@ import numpy as np
 from reconstruction import display
 from reconstruction.meshes import decimate, model_mesh, thinned, triangulate
 from reconstruction.meshes.standing import upright_axes
-from reconstruction.model import FusedModel, Ints, Surface
+from reconstruction.model import Floats, FusedModel, Ints, Surface
+from reconstruction.model.algebra import unit
+from reconstruction.model.chart import Chart
 from reconstruction.model.mesh import Mesh
-from reconstruction.report.thumbnails import Crop, on_background
+from reconstruction.report.thumbnails import BACKGROUND, Crop, on_background
 
 _MOST_VERTICES = 400_000  # about a screenful, and 20 MB to send
 
 
-def light_mesh(result: Surface | FusedModel) -> Mesh:
-    """Upright, with x to the right, y up and z towards the viewer."""
+def facing_axes(result: Surface | FusedModel) -> Floats:
+    """Rows (3, 3): to the right, up and towards the viewer."""
+    return upright_axes(result) if isinstance(result, FusedModel) else np.diag(display.Y_UP)
+
+
+def light_mesh(result: Surface | FusedModel, axes: Floats | None = None) -> Mesh:
+    """Along the rows of `axes`, or else upright."""
     if isinstance(result, FusedModel):
-        mesh, axes = decimate(model_mesh(result), 2 * _MOST_VERTICES), upright_axes(result)
+        mesh = decimate(model_mesh(result), 2 * _MOST_VERTICES)
     else:
-        mesh, axes = triangulate(thinned(result, _MOST_VERTICES)), np.diag(display.Y_UP)
+        mesh = triangulate(thinned(result, _MOST_VERTICES))
+    axes = facing_axes(result) if axes is None else axes
     return replace(mesh, vertices=mesh.vertices @ axes.T, normals=mesh.normals @ axes.T)
 
 
@@ -32,6 +40,21 @@ def thumbnail(result: Surface | FusedModel, side: int = 360) -> Ints:
     mask = crop(result.mask)
     colours = display.albedo_colours(crop(result.albedo), result.colour_matrix, mask)
     return on_background(_shaded(colours, np.nan_to_num(crop(result.normals))), mask)
+
+
+def chart_picture(chart: Chart) -> Ints:
+    """Colours (h, w, 3) on its grid, shaded likewise."""
+    down, across = (np.gradient(chart.points, axis=axis) for axis in range(2))
+    normals = unit(np.cross(down, across)) @ chart.to_model[:3, :3].astype(np.float32)
+    return on_background(_shaded(chart.colours, np.nan_to_num(normals)), chart.mask)
+
+
+def whole_picture(chart: Chart) -> Ints:
+    """The same (H, W, 3) where it lies in the photograph."""
+    size = chart.camera.width, chart.camera.height
+    return np.asarray(
+        cv2.warpAffine(chart_picture(chart), chart.to_picture, size, borderValue=BACKGROUND), np.uint8
+    )
 
 
 def _from_the_front(model: FusedModel, side: int) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from reconstruction.model import Bools, Ints
 from reconstruction.model.grids import bounding_window, longer_side, widened
 
-_BACKGROUND = (32, 36, 40)
+BACKGROUND = (32, 36, 40)
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,6 @@ class Crop:
 
 def on_background(colours: Ints, mask: Bools) -> Ints:
     """Colours (H, W, 3) inside a mask (H, W), and the page's dark grey outside."""
-    page = np.tile(np.array(_BACKGROUND, np.uint8), (*mask.shape, 1))
+    page = np.tile(np.array(BACKGROUND, np.uint8), (*mask.shape, 1))
     cv2.copyTo(np.ascontiguousarray(colours), mask.astype(np.uint8), page)
     return page

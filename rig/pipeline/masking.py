@@ -52,6 +52,17 @@ class Stroke:
         return len(self.points) > 0 and bool(np.isfinite([*np.ravel(self.points), self.radius]).all())
 
 
+def painted(before: Bools, strokes: Sequence[Stroke]) -> Bools:
+    """A mask (H, W) after the strokes."""
+    mask = before.astype(np.uint8)
+    height, width = mask.shape
+    for stroke in strokes:
+        points = np.rint(np.clip(stroke.points, -1, 2) * (width, height) - 0.5).astype(np.int32)
+        thickness = int(np.clip(round(2 * stroke.radius * width), 1, width))
+        cv2.polylines(mask, [np.vstack([points[:1], points])], False, int(stroke.adds), thickness)
+    return mask.view(bool)
+
+
 class _Draft(BaseModel):
     """mask-draft.json: strokes that are painted, and not yet saved."""
 
@@ -92,13 +103,7 @@ class MaskSheet:
         return cls(source, display.albedo_colours(blend, matrix), mask, revision)
 
     def painted(self, strokes: Sequence[Stroke]) -> "MaskSheet":
-        mask = self.mask.astype(np.uint8)
-        height, width = mask.shape
-        for stroke in strokes:
-            points = np.rint(np.clip(stroke.points, -1, 2) * (width, height) - 0.5).astype(np.int32)
-            thickness = int(np.clip(round(2 * stroke.radius * width), 1, width))
-            cv2.polylines(mask, [np.vstack([points[:1], points])], False, int(stroke.adds), thickness)
-        return replace(self, mask=mask.view(bool), strokes=(*self.strokes, *strokes))
+        return replace(self, mask=painted(self.mask, strokes), strokes=(*self.strokes, *strokes))
 
     def check(self) -> None:
         if np.count_nonzero(self.mask) < MIN_MASK_PIXELS:

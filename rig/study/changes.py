@@ -12,6 +12,7 @@ from reconstruction.files.manifest import RAW_FOLDER
 from reconstruction.files.marks import read_marks
 from reconstruction.files.measures import (
     CHANGE_FILE,
+    CHANGES_FOLDER,
     ChangeReport,
     Compared,
     digest,
@@ -66,6 +67,13 @@ class Results:
         """The scan, and whether its result is the same and up to date."""
         same = self._known.get(compared.result)
         return same or self._known.get(compared.scan), bool(same and not same.stale)
+
+
+def changes_among(accounts: Sequence[ScanAccount]) -> list[StoredChange]:
+    """Those that are kept with these scans, the oldest first."""
+    results = Results(accounts)
+    found = (results.changes_in(each.scan.result_folder / CHANGES_FOLDER) for each in accounts)
+    return sorted((change for own in found for change in own), key=lambda change: change.report.created)
 
 
 def _is_painted_alike(before: ScanAccount, report: ChangeReport) -> bool:

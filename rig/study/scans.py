@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from reconstruction.errors import OutputError
+from reconstruction.errors import InputError, OutputError
 from reconstruction.files.destination import check_outside_capture, check_writable
 from reconstruction.files.marks import Region
 from reconstruction.files.measures import ChangeReport, keep_measures
@@ -38,9 +38,9 @@ def measured(opened: Opened, earlier: Findings | None = None) -> Findings:
 
 def measure_change(
     before: Path, after: Path, out: Path, region: str | None, steady: str | None,
-    *, view: str | None = None, names: tuple[str, str] | None = None,
+    *, view: str | None = None, names: tuple[str, str] | None = None, pictures: bool = True,
 ) -> tuple[Change, ChangeReport]:  # fmt: skip
-    """`region` and `steady` name regions of the earlier scan, or else pictures."""
+    """`region` and `steady` name regions of the earlier scan, or, if allowed, `pictures`."""
     check_outside_capture(out)
     check_writable(out)
     earlier, later = open_scan(before), open_scan(after)
@@ -48,7 +48,10 @@ def measure_change(
     def painted(typed: str | None) -> Path | Region | None:
         if typed is None:
             return None
-        return Path(typed) if Path(typed).is_file() else earlier.marks().region(typed) or Path(typed)
+        stored = earlier.marks().region(typed)
+        if not (pictures or stored):
+            raise InputError(f"The earlier scan has no region {typed}.", "Paint it.")
+        return stored if stored and not (pictures and Path(typed).is_file()) else Path(typed)
 
     pair = Pair(earlier, later, painted(region), painted(steady), view)
     found = pair.change()

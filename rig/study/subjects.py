@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from reconstruction.files.label import Label
 from reconstruction.files.reading import folded
 from reconstruction.files.series import by_numbers
+from reconstruction.measuring.opening import marks_file
 from rig.pipeline.library import ScanAccount
 
 
@@ -29,3 +30,9 @@ def solved_visits(accounts: Iterable[ScanAccount], label: Label) -> list[ScanAcc
         if each.report and label.subject and subject_key(each.label) == subject_key(label)
     )
     return sorted(own, key=lambda each: each.made, reverse=True)
+
+
+def marked_visit(accounts: Iterable[ScanAccount], account: ScanAccount) -> ScanAccount | None:
+    """The subject's latest before this one that has marks."""
+    earlier = (each for each in solved_visits(accounts, account.label) if each.made < account.made)
+    return next((each for each in earlier if marks_file(each.scan.result_folder, each.inputs).exists()), None)

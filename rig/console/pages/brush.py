@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
@@ -10,6 +11,7 @@ from nicegui import run, ui
 from nicegui.events import GenericEventArguments
 
 from reconstruction.errors import ScannerError
+from reconstruction.model import Bools
 from reconstruction.report.page import as_jpeg
 from rig.console.pages import parts
 from rig.console.pages.parts import box, card, words
@@ -25,6 +27,17 @@ _RESHOT = "This view was shot again meanwhile, so strokes on its old frames are 
 
 class BrushElement(ui.element, component="../static/brush.js"):
     pass
+
+
+def stroke_of(sent: dict[str, Any]) -> Stroke:
+    """As brush.js reports it."""
+    return Stroke(
+        [(float(x), float(y)) for x, y in sent["points"]], float(sent["radius"]), bool(sent["adds"])
+    )
+
+
+def mask_blob(mask: Bools) -> Blob:
+    return Blob(cv2.imencode(".png", mask.astype(np.uint8) * 255)[1].tobytes(), "image/png")
 
 
 async def build(tab: Tab, scan: StoredScan, view: int) -> None:
@@ -74,10 +87,9 @@ class Brush:
         tab, sheet = self._tab, self._sheet
         with box("screen tall"):
             self._canvas = canvas = BrushElement().on("strokes", self._add)
-            mask = cv2.imencode(".png", sheet.mask.astype(np.uint8) * 255)[1].tobytes()
             canvas.props.update(
                 picture=tab.blobs.put(Blob(as_jpeg(sheet.colours), "image/jpeg")),
-                mask=tab.blobs.put(Blob(mask, "image/png")),
+                mask=tab.blobs.put(mask_blob(sheet.mask)),
                 tool="erase",
                 size=24,
                 draft=draft,
@@ -139,8 +151,7 @@ class Brush:
         """The browser sends a stroke until it hears that it is kept, even across a reload."""
         strokes = self._sheet.draft()
         for sent in event.args["strokes"]:
-            points = [(float(x), float(y)) for x, y in sent["points"]]
-            stroke = Stroke(points, float(sent["radius"]), bool(sent["adds"]))
+            stroke = stroke_of(sent)
             is_known = sent["id"] in self._heard or (sent.get("restored") and stroke in strokes)
             if stroke.is_sound and not is_known:
                 strokes.append(stroke)

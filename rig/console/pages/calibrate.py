@@ -7,7 +7,7 @@ from reconstruction.remedies import PrintBoard
 from rig.calibrate.coverage import PoseCoverage
 from rig.calibrate.plan import Placement
 from rig.calibrate.shoots import ShootProgress
-from rig.console.pages import parts
+from rig.console.pages import daily_check, parts
 from rig.console.pages.calibration_controls import TARGETS, can_change_shoot, pose_title, report_link
 from rig.console.pages.parts import FIELD, box, card, ended, running, words
 from rig.console.pages.stage import live_stage
@@ -38,7 +38,9 @@ def build(tab: Tab) -> None:
             _pose(tab)
         with tab.shown(box("stack"), lambda: not running(tab, "calibration")):
             tab.section(lambda: tab.state.shoot, lambda shoot: _unfinished(tab, shoot))
-            _start(tab)
+            with tab.shown(box("stack"), lambda: not running(tab, "gauge")):
+                _start(tab)
+            daily_check.build(tab)
         tab.section(
             lambda: work.coverage if (work := tab.state.works.get("calibration")) else None, _coverage
         )

@@ -15,10 +15,10 @@ from rig.console.pages.parts import box, card, words
 from rig.console.pages.stage import model_stage
 from rig.console.pages.standing import Standing
 from rig.console.pages.tab import Tab, printable
-from rig.console.worker.jobs import Done, Snapshot
 from rig.pipeline.earlier import earlier_request
 from rig.pipeline.library import StoredScan
 from rig.pipeline.request import Request
+from rig.study.labels import relabel
 from rig.viewer import show
 
 _BASE_MM = 2.0
@@ -46,6 +46,20 @@ class Detail:
                 words(f"{standing.account.made:%d %B %Y, %H:%M}", "quiet")
                 standing.draw()
             tab.section(self._offered, lambda _: self._offers())
+            if not standing.account.error:
+                with card("Study"):
+                    self._label()
+
+    def _label(self) -> None:
+        def save() -> None:
+            folder = self._tab.actions.library.find(self._scan.key).folder
+            relabel(folder, **{name: field.value or "" for name, field in fields.items()})
+            ui.notify("The label is saved.", classes="toast", position="top")
+
+        fields = parts.label_fields()
+        for name, field in fields.items():
+            field.value = getattr(self._standing.account.label, name)
+        self._tab.button("Save the label", save)
 
     def _offered(self) -> tuple[object, ...]:
         """Not the job, so that what was typed outlasts one that fails."""
@@ -55,7 +69,8 @@ class Detail:
     def _offers(self) -> None:
         tab, scan, account = self._tab, self._scan, self._standing.account
         if account.stamp:
-            with card("Look closer"), box("line"):
+            with card("Look closer"), box("offers"):
+                tab.button("Measure", lambda: tab.go_to("library", scan.key, "measure"), kind="grow", key="m")
                 if scan.page():
                     ui.link("Report", f"/scans/{scan.key}/report", new_tab=True).classes("key grow link")
                 tab.button("Open in Open3D", self._open_window, kind="grow")
@@ -69,7 +84,7 @@ class Detail:
                 with box("exports"):
                     for each in _MESHES + ([] if isinstance(account.report, FusedReport) else _OF_ONE_VIEW):
                         self._export_button(*each)
-                tab.section(lambda: (work := self._export()) and (work.job, work.running), self._exporting)
+                parts.export_state(tab, scan.key, lambda: self._standing.account.stamp)
 
     def _mending(self) -> None:
         tab, scan, account = self._tab, self._scan, self._standing.account
@@ -108,26 +123,6 @@ class Detail:
         if not self._standing.better_calibration() and (path := tab.actions.newer_calibration(account)):
             with tab.about(scan):
                 parts.offer(SolveAgain(calibration=path))
-
-    def _export(self) -> Snapshot | None:
-        """The latest, if it is of the result that is shown."""
-        work = self._tab.state.works.get("export")
-        if work and work.scan == self._scan.key:
-            return work if work.running or work.ended_at > self._standing.account.stamp else None
-        return None
-
-    def _exporting(self, _: object) -> None:
-        tab = self._tab
-        if (work := self._export()) is None:
-            return
-        with box("stack tight" + " reveal" * work.running).props("role=status"):
-            if work.running:
-                parts.progress(tab, self._export)
-            parts.outcome(work, "No file was made.")
-            if work.ending == Done() and (made := tab.state.jobs.find(work.job)) and made.delivery:
-                # For a tab that was reloaded while it waited.
-                ui.link(printable(made.delivery.name), f"/deliveries/{work.job}").props("download")
-                words(" ".join(work.said), "quiet")
 
     def _export_button(self, label: str, ending: str, options: dict[str, Any]) -> None:
         tab = self._tab

@@ -1,5 +1,6 @@
 """Library: the scans so far, as thumbnails with their verdicts."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 from nicegui import run, ui
@@ -9,6 +10,8 @@ from rig.console.pages.parts import box, words
 from rig.console.pages.search import matches
 from rig.console.pages.tab import Tab
 from rig.pipeline.library import ScanAccount, State
+from rig.study.sharing import WARNING
+from rig.study.subjects import subject_key
 
 _PAGE = 48  # scans at a time
 _LOOK_SECONDS = 5.0  # for scans that the command line has made meanwhile
@@ -44,11 +47,35 @@ class _Shelf:
             words(f"in {tab.actions.library.root.absolute()}", "quiet grow")
             self._search = ui.input("Find by name or date", value=tab.kept.get("search", ""))
             self._search.props(f"{parts.FIELD} clearable autocomplete=off").on_value_change(self._find)
+            with tab.shown(box("line"), lambda: self._accounts):
+                self._table_button("Table", ".csv")
+                self._table_button("For Excel", ".xlsx")
+                tab.button("To share", self._ask_to_share, enabled=lambda: not parts.running(tab, "export"))
+        parts.export_state(tab, "")
         tab.section(self._looks, self._draw, "tiles")
         more = tab.button("Show more", lambda: setattr(self, "_most", self._most + _PAGE))
         tab.shown(more, lambda: len(self._found) > self._most)
         ui.timer(_LOOK_SECONDS, self._read, immediate=False)
         tab.follow(more, self._moment, lambda _: self._read_soon())
+
+    def _download(self, ending: str) -> None:
+        self._tab.awaited_download = self._tab.actions.export_table(ending).now.job
+
+    def _table_button(self, label: str, ending: str) -> None:
+        tab = self._tab
+        tab.button(label, lambda: self._download(ending), enabled=lambda: not parts.running(tab, "export"))
+
+    def _ask_to_share(self) -> None:
+        def share() -> None:
+            dialog.close()
+            self._download(".zip")
+
+        with parts.dialog("Share the study") as dialog:
+            words("The file holds the table and bare shapes, with no photograph, name, note, date or path.")
+            parts.note("caution", WARNING)
+            with box("line"):
+                self._tab.button("Download it", share, kind="primary grow")
+                self._tab.button("Cancel", dialog.close)
 
     def _moment(self) -> tuple[int, str]:
         state = self._tab.state
@@ -75,10 +102,17 @@ class _Shelf:
 
     def _find(self) -> None:
         query = self._tab.kept["search"] = self._search.value or ""
-        self._found = [each for each in self._accounts or () if matches(query, each.scan.name, each.made)]
+        groups: dict[str, list[ScanAccount]] = {}  # the subject who was scanned last comes first
+        for each in self._accounts or ():
+            label = each.label
+            if matches(query, f"{each.scan.name} {label.subject} {label.visit} {label.note}", each.made):
+                groups.setdefault(subject_key(label), []).append(each)
+        self._found = [each for group in groups.values() for each in group]
 
     def _looks(self) -> tuple[object, ...]:
-        tiles = [(each.scan, each.stamp, self._standing(each)) for each in self._found[: self._most]]
+        tiles = [
+            (each.scan, each.stamp, each.label, self._standing(each)) for each in self._found[: self._most]
+        ]
         return self._accounts is None, bool(self._accounts), tiles
 
     def _draw(self, _: object) -> None:
@@ -91,8 +125,14 @@ class _Shelf:
                     words("There are no scans yet.", "lead")
                     words("A folder of photographs that you copy there is listed too.", "quiet")
                     self._tab.button("Go to Scan", lambda: self._tab.go_to("scan"))
-        for account in self._found[: self._most]:
-            self._tile(account)
+        is_study = any(each.label.subject for each in self._found)
+        for _, group in groupby(self._found[: self._most], lambda each: subject_key(each.label)):
+            accounts = list(group)
+            if is_study:
+                with box("whole"):
+                    parts.heading(accounts[0].label.subject or "No subject")
+            for account in accounts:
+                self._tile(account)
 
     def _tile(self, account: ScanAccount) -> None:
         scan, standing = account.scan, self._standing(account)
@@ -106,6 +146,8 @@ class _Shelf:
             if within := scan.name.removesuffix(scan.title):
                 words(within, "quiet")
             words(scan.title, "tile-name")
+            if account.label.visit:
+                words(f"Visit {account.label.visit}", "quiet")
             kind = {"series": " · series", "frames": " · photographs"}.get(scan.kind, "")
             words(f"{account.made:%d %b %Y, %H:%M}{kind}", "quiet")
             with box(f"standing {standing.severity}"):

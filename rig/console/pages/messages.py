@@ -9,7 +9,7 @@ from rig.console.pages import parts
 from rig.console.pages.parts import box, words
 from rig.console.pages.scan import in_hand
 from rig.console.pages.tab import Tab
-from rig.console.worker.jobs import Area, Done, Failed, Snapshot, Stopped, Work
+from rig.console.worker.jobs import READING, Area, Done, Failed, Snapshot, Stopped, Work
 
 HOMES: dict[Area, str] = {
     "check": "setup",
@@ -19,6 +19,8 @@ HOMES: dict[Area, str] = {
     "scan": "scan",
     "library": "library",
     "export": "library",
+    "change": "library",
+    "gauge": "calibrate",
 }
 _MOST = 3  # endings at a time; the library has the rest
 
@@ -57,7 +59,7 @@ def _is_shown(tab: Tab, work: Snapshot) -> bool:
     if not work.scan:
         return tab.screen == HOMES[work.area]
     if tab.screen == "scan":
-        return work.area != "export" and (shown := in_hand(tab)) is not None and shown.scan == work.scan
+        return work.area not in READING and (shown := in_hand(tab)) is not None and shown.scan == work.scan
     return tab.opened == work.scan
 
 

@@ -12,7 +12,7 @@ from reconstruction.model.notices import Notice, as_notices
 from reconstruction.remedies import Action, Remedy
 from rig.console.pages import controls
 from rig.console.pages.tab import Tab, printable
-from rig.console.worker.jobs import Area, Failed, Snapshot, Stopped
+from rig.console.worker.jobs import Area, Done, Failed, Snapshot, Stopped
 
 ICONS = {"good": "check_circle", "caution": "warning", "fault": "cancel", "plain": "info"}
 VERDICTS = {"good": "Good", "caution": "Use with care", "fault": "Do not rely on it"}
@@ -139,3 +139,37 @@ def outcome(work: Snapshot | None, kept: str = "") -> None:
             note("plain", reason, kept)
         case Failed(error):
             failure(error)
+
+
+def export_state(tab: Tab, scan: str, since: Callable[[], int] = lambda: 0) -> None:
+    """The latest export of the scan with that key, or with "" of the library, if it ended `since`."""
+
+    def read() -> Snapshot | None:
+        work = tab.state.works.get("export")
+        return work if work and work.scan == scan and (work.running or work.ended_at > since()) else None
+
+    def draw(_: object) -> None:
+        if (work := read()) is None:
+            return
+        with box("stack tight" + " reveal" * work.running).props("role=status"):
+            if work.running:
+                progress(tab, read)
+            outcome(work, "No file was made.")
+            if work.ending == Done() and (made := tab.state.jobs.find(work.job)) and made.delivery:
+                # For a tab that was reloaded while it waited.
+                ui.link(printable(made.delivery.name), f"/deliveries/{work.job}").props("download")
+                words(" ".join(work.said), "quiet")
+                notices(work.notices)
+
+    tab.section(lambda: (work := read()) and (work.job, work.running), draw)
+
+
+def label_fields() -> dict[str, ui.input]:
+    """By the names of a `Label`'s."""
+    with box("line"):
+        fields = {
+            "subject": ui.input("Subject's code").classes("grow"),
+            "visit": ui.input("Visit").classes("grow"),
+        }
+    fields["note"] = ui.input("Note")
+    return {name: field.props(f"{FIELD} autocomplete=off") for name, field in fields.items()}

@@ -1,8 +1,11 @@
 """Scan: a name and one button; then the cues, the model and the verdict."""
 
-from nicegui import ui
+from functools import partial
+
+from nicegui import run, ui
 
 from reconstruction.errors import ScannerError
+from reconstruction.files.label import Label
 from reconstruction.remedies import Calibrate, Remedy
 from rig.console.pages import parts
 from rig.console.pages.parts import FIELD, box, card, words
@@ -10,11 +13,15 @@ from rig.console.pages.stage import live_stage, model_stage
 from rig.console.pages.standing import Standing
 from rig.console.pages.tab import Tab
 from rig.console.worker.jobs import Done, Snapshot
+from rig.pipeline.library import ScanAccount
+from rig.study.subjects import solved_visits
+
+_LOOK_SECONDS = 0.5  # for a subject's code that has been typed
 
 
 def build(tab: Tab) -> None:
     screen = _Screen(tab)
-    tab.shown(live_stage(tab), lambda: not screen.shows_model())
+    tab.shown(live_stage(tab, over=lambda: _last_visit(tab)), lambda: not screen.shows_model())
     tab.shown(model_stage(tab, screen.mesh, screen.badge), screen.shows_model)
     with box("panel"):
         tab.section(screen.stretch, lambda _: screen.draw())
@@ -94,6 +101,43 @@ class _Screen:
                 tab.button(label, lambda: tab.go_to("library", standing.scan.key), key="o")
 
 
+def _last_visit(tab: Tab) -> None:
+    """The subject's last scan lies over the live picture, so that they can be seated alike."""
+    choices, asked = tab.choices, None
+
+    async def look() -> None:
+        nonlocal asked
+        if tab.is_free() and asked != (now := (choices.subject or "", tab.state.endings)):
+            asked, accounts = now, await run.io_bound(tab.actions.library.accounts) if now[0] else None
+            visits = solved_visits(accounts or (), Label(subject=now[0][:100]))
+            tab.kept["last visit"] = visits[0] if visits else None
+
+    def shown() -> ScanAccount | None:
+        return tab.kept.get("last visit") if choices.show_last_visit and not choices.spot else None
+
+    def draw(visit: ScanAccount | None) -> None:
+        if visit:
+            address = f"/scans/{visit.scan.key}/overlay?made={visit.stamp}"
+            ui.element("img").classes("last-visit").props.update(src=address, alt="")
+            words(f"Overlaid: {visit.scan.title}, {visit.made:%d %B %Y}", "reading last-visit-name")
+
+    tab.section(shown, draw, "contents")
+    ui.timer(_LOOK_SECONDS, look)
+
+
+def _sitters(tab: Tab) -> None:
+    """Each press seats the simulated person anew."""
+
+    def option(label: str, swelling: float | None) -> None:
+        seat = partial(run.io_bound, tab.actions.seat, swelling)
+        tab.button(label, seat, enabled=tab.is_free, pressed=lambda: tab.choices.sitter == swelling)
+
+    with box("choice").props('role=group aria-label="Simulated subject"'):
+        option("Mask", None)
+        option("Person", 0.0)
+        option("Swollen by 2 mL", 2.0)
+
+
 def _next_scan(tab: Tab, kind: str = "primary large") -> ui.button:
     return tab.button("Next scan", tab.actions.next_scan, kind=kind, key="Space")
 
@@ -114,6 +158,13 @@ def _form(tab: Tab) -> None:
         name.props("outlined dark stack-label maxlength=100 autocomplete=off")
         if not choices.name and not in_hand(tab) and not state.calibration.error:
             name.props("data-first")
+        for key, field in parts.label_fields().items():
+            field.bind_value(choices, key)
+        tab.shown(
+            tab.switch("Overlay the last visit", "show_last_visit", "o"), lambda: tab.kept.get("last visit")
+        )
+        if tab.actions.simulated:
+            _sitters(tab)
         tab.choice("turning", turnings)
         with tab.shown(box("stack tight"), lambda: choices.turning != "none"):
             with box("line"):

@@ -10,11 +10,13 @@ from nicegui import ui
 from reconstruction.errors import InputError, ScannerError
 from rig.console.pages import brush, calibrate, library, messages, parts, scan, setup
 from rig.console.pages.detail import Detail
+from rig.console.pages.measure import screen as measuring
 from rig.console.pages.parts import box, words
 from rig.console.pages.stage import cue
 from rig.console.pages.tab import Tab
 from rig.console.web.blob_cache import BlobCache
 from rig.console.worker.actions import Actions
+from rig.console.worker.jobs import READING
 from rig.pipeline.library import StoredScan
 from rig.store.record import scan_id
 
@@ -26,7 +28,7 @@ _SCREENS = {
     "scan": ("Scan", scan.build),
     "library": ("Library", library.build),
 }
-_SCAN, _MASK = "/library/{name}", "/library/{name}/mask/{view}"
+_SCAN, _MASK, _MEASURE = "/library/{name}", "/library/{name}/mask/{view}", "/library/{name}/measure"
 _LINKS = {"released": "Rig not in use", "connecting": "Connecting", "failed": "No rig"}
 _REFRESH_SECONDS = 0.1
 _KEPT_SECONDS = 60.0  # for which a tab that has lost the network finds its screen as it was
@@ -50,7 +52,7 @@ def add_page(actions: Actions, blobs: BlobCache) -> None:
         messages.build(tab)
         ui.timer(_REFRESH_SECONDS, tab.refresh)
 
-    for address in "/", *(f"/{name}" for name in _SCREENS), _SCAN, _MASK:
+    for address in "/", *(f"/{name}" for name in _SCREENS), _SCAN, _MASK, _MEASURE:
         ui.page(address, response_timeout=30, reconnect_timeout=_KEPT_SECONDS)(page)
 
 
@@ -71,7 +73,11 @@ def _routes(tab: Tab, asked: str) -> dict[str, Callable[..., object]]:
     def mask(name: str, view: str, at: str = "") -> object:
         return _show(tab, "library", lambda: _paint(tab, _find(tab, name, at), view))
 
-    return {"/": first, **{f"/{name}": screen(name) for name in _SCREENS}, _SCAN: stored, _MASK: mask}
+    def measure(name: str, at: str = "") -> object:
+        return _show(tab, "library", lambda: measuring.build(tab, _find(tab, name, at)))
+
+    screens = {f"/{name}": screen(name) for name in _SCREENS}
+    return {"/": first, **screens, _SCAN: stored, _MASK: mask, _MEASURE: measure}
 
 
 def _find(tab: Tab, name: str, at: str) -> StoredScan:
@@ -135,7 +141,9 @@ def _header(tab: Tab) -> None:
 
     def meanwhile() -> str:
         computing = (work.now for work in state.jobs.works if work.now.phase == "computing")
-        return ", ".join(f"{'Exporting' if w.area == 'export' else 'Solving'} {w.name}" for w in computing)
+        return ", ".join(
+            f"{w.title.capitalize() if w.area in READING else 'Solving'} {w.name}" for w in computing
+        )
 
     def sound(now: tuple[str, str] | None) -> None:
         if now:

@@ -160,7 +160,7 @@ def cue(tab: Tab) -> tuple[str, str] | None:
         return None
     if work.countdown:
         return "count", str(work.countdown)
-    if work.area == "calibration":
+    if work.area in ("calibration", "gauge"):
         return {"hold": ("hold", "Hands off"), "move": ("move", "Pose shot")}.get(work.cue)
     if work.cue == "move" and work.is_series:
         return "move", "View shot"

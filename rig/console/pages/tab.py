@@ -105,18 +105,9 @@ class Tab:
     ) -> ui.button:
         """`key` is its shortcut, as a browser names keys; console.js presses the button for it."""
 
-        async def act() -> None:
-            self.worker.touch()
-            self.complaint = None
-            with self._layout:  # The action may remove the button.
-                try:
-                    if inspect.iscoroutine(outcome := action()):
-                        await outcome
-                except Exception as error:
-                    self.complain(self.worker.explain(error))
-                self.refresh()
-
-        button = ui.button(label, on_click=act, color=None, icon=icon).classes(f"key {kind}")
+        button = ui.button(label, on_click=lambda: self.attempt(action), color=None, icon=icon).classes(
+            f"key {kind}"
+        )
         button.props.update({"no-caps": True, "unelevated": True, "ripple": False})
         if key:
             button.props.update({"data-key": key, "aria-keyshortcuts": key})
@@ -129,6 +120,18 @@ class Tab:
         if pressed:
             self.follow(button, pressed, lambda on: button.props(f"aria-pressed={str(on).lower()}"))
         return button
+
+    async def attempt(self, action: Callable[[], Any]) -> None:
+        """What the operator has asked for. If it fails, the page says why."""
+        self.worker.touch()
+        self.complaint = None
+        with self._layout:  # The action may remove its button.
+            try:
+                if inspect.iscoroutine(outcome := action()):
+                    await outcome
+            except Exception as error:
+                self.complain(self.worker.explain(error))
+            self.refresh()
 
     def choice(self, name: str, options: dict[Any, str], enabled: Callable[[], object] | None = None) -> None:
         """A row of buttons, for one of the operator's choices."""

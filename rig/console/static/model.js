@@ -4,6 +4,7 @@ import { OrbitControls, THREE } from "nicegui-scene";
 
 const FIELD = 24; // degrees: about the rig's own lens, so that a face looks like itself
 const TURNS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const LOOKS = { plain: 0x1fd06b, doubted: 0xf0c24b, chosen: 0xffffff };
 const LINEAR = Float32Array.from({ length: 256 }, (_, level) => new THREE.Color(level).b);
 
 function unpacked(buffer) {
@@ -27,18 +28,18 @@ function unpacked(buffer) {
 export default {
   template: `
     <div class="model" tabindex="0" role="img" aria-label="The model. Arrow keys turn it." :data-faces="faces">
-      <canvas ref="canvas" v-show="faces"></canvas>
+      <canvas ref="canvas" v-show="faces" @pointerdown="press" @click="pick"></canvas>
       <div v-if="message" class="over quiet">{{ message }}</div>
     </div>`,
-  props: { source: String, bare: Boolean },
+  props: { source: String, bare: Boolean, marks: Array },
+  emits: ["pick"],
   data: () => ({ faces: 0, message: "" }),
   watch: {
     source() {
       this.load();
     },
-    bare() {
-      this.draw();
-    },
+    bare: "draw",
+    marks: "draw",
   },
   mounted() {
     this.resizing = new ResizeObserver(() => this.draw());
@@ -63,7 +64,9 @@ export default {
       this.camera.add(this.key, this.key.target);
       this.fill = new THREE.AmbientLight();
       this.mesh = new THREE.Mesh(undefined, new THREE.MeshLambertMaterial({ side: THREE.DoubleSide }));
-      this.scene = new THREE.Scene().add(this.camera, this.fill, this.mesh);
+      this.dots = new THREE.Points(undefined, new THREE.PointsMaterial({ size: 8, sizeAttenuation: false, vertexColors: true }));
+      this.dots.frustumCulled = false;
+      this.scene = new THREE.Scene().add(this.camera, this.fill, this.mesh, this.dots);
       this.controls = new OrbitControls(this.camera, this.$refs.canvas);
       this.controls.addEventListener("change", () => this.draw());
     },
@@ -102,6 +105,26 @@ export default {
       this.camera.position.set(center.x, center.y, center.z + distance);
       this.controls.update();
     },
+    press(event) {
+      this.pressed = [event.offsetX, event.offsetY];
+    },
+    // A tap, unlike a drag, is for placing a mark.
+    pick({ offsetX: x, offsetY: y }) {
+      if (!this.marks || !this.faces || Math.hypot(x - this.pressed[0], y - this.pressed[1]) > 4) return;
+      const caster = new THREE.Raycaster();
+      caster.setFromCamera(new THREE.Vector2((2 * x) / this.$el.clientWidth - 1, 1 - (2 * y) / this.$el.clientHeight), this.camera);
+      const [hit] = caster.intersectObject(this.mesh);
+      if (hit) this.$emit("pick", { point: hit.point.toArray() });
+    },
+    showMarks() {
+      const marks = this.marks ?? [];
+      // A little towards the camera, or the surface would hide half of each.
+      const places = marks.map((mark) => new THREE.Vector3(...mark).lerp(this.camera.position, 0.006));
+      const colours = marks.flatMap((mark) => new THREE.Color(LOOKS[mark[3]]).toArray());
+      this.dots.geometry.dispose();
+      this.dots.geometry = new THREE.BufferGeometry().setFromPoints(places);
+      this.dots.geometry.setAttribute("color", new THREE.Float32BufferAttribute(colours, 3));
+    },
     turn(event) {
       const way = TURNS[event.key];
       const isOurs = event.target === this.$el || event.target === document.body;
@@ -123,6 +146,7 @@ export default {
         material.needsUpdate = material.vertexColors === this.bare;
         material.vertexColors = !this.bare;
         [this.key.intensity, this.fill.intensity] = this.bare ? [1.8, 0.12] : [1.9, 1.2];
+        this.showMarks();
         this.camera.aspect = width / height;
         this.camera.updateProjectionMatrix();
         this.renderer.setPixelRatio(devicePixelRatio);

@@ -13,18 +13,22 @@ from fastapi import FastAPI, Request
 from starlette.responses import PlainTextResponse, Response
 
 from reconstruction.errors import ScannerError
+from reconstruction.files.checks import CHECKS_PAGE
 from reconstruction.files.fused import MODEL_FILE
+from reconstruction.files.measures import CHANGE_PAGE, CHANGES_FOLDER
 from reconstruction.files.names import beside
 from reconstruction.files.reading import read_bytes
 from reconstruction.files.result_paths import read_result
+from reconstruction.measuring.opening import open_result
 from reconstruction.report.page import as_jpeg
-from reconstruction.report.preview import thumbnail
+from reconstruction.report.preview import thumbnail, whole_picture
 from rig.console.web.blob_cache import BlobCache
 from rig.console.worker.actions import Actions
 from rig.console.worker.jobs import Blob
-from rig.console.worker.meshing import stored_mesh
+from rig.console.worker.meshing import front_chart, stored_mesh
 from rig.job import Job
 from rig.pipeline.freshness import staleness
+from rig.study.changes import Results
 
 _LONGEST_WAIT = 0.8  # seconds for a new live picture
 _LARGEST_REPORT = 200_000_000
@@ -32,8 +36,9 @@ _LARGEST_REPORT = 200_000_000
 _REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _OUT_OF_DATE = (
     '<p role="alert" style="padding: 1em; background: #f0c24b; color: #000; font-size: 1.2em">'
-    "<b>This report is out of date.</b> {} Solve the scan again.</p>"
+    "<b>This report is out of date.</b> {}</p>"
 )
+_CHANGE_OUTDATED = "A scan or a region has changed since."
 
 
 def add_routes(app: FastAPI, actions: Actions, blobs: BlobCache) -> None:
@@ -88,6 +93,26 @@ def add_routes(app: FastAPI, actions: Actions, blobs: BlobCache) -> None:
             return PlainTextResponse("This scan has no report. Solve it again.", 404)
         return _page(page, staleness(scan.result_folder))
 
+    @app.get("/scans/{key}/overlay")
+    def overlay(key: str) -> Response:
+        scan = library.find(key)
+        specimen = open_result(scan.result_folder).specimen
+        return Response(as_jpeg(whole_picture(front_chart(specimen, scan))), media_type="image/jpeg")
+
+    @app.get("/scans/{key}/changes/{name}")
+    def change(key: str, name: str) -> Response:
+        scan = library.find(key)
+        for found in Results(library.accounts()).changes_in(scan.result_folder / CHANGES_FOLDER):
+            if found.folder.name == name:
+                return _page(
+                    found.folder / CHANGE_PAGE, (_CHANGE_OUTDATED,) * found.outdated, "Measure it again."
+                )
+        return PlainTextResponse("That change is no longer there. Measure it again.", 404)
+
+    @app.get("/checks")
+    def checks() -> Response:
+        return _page(actions.checks_folder / CHECKS_PAGE)
+
     @app.get("/calibration/{verdict}/report")
     def calibration_report(verdict: Literal["good", "doubtful", "failed"]) -> Response:
         page = state.calibration.page
@@ -100,8 +125,8 @@ def add_routes(app: FastAPI, actions: Actions, blobs: BlobCache) -> None:
         return _sent(blobs.take(key))
 
 
-def _page(file: Path, stale: tuple[str, ...] = ()) -> Response:
-    content = _warned(read_bytes(file, limit=_LARGEST_REPORT), stale)
+def _page(file: Path, stale: tuple[str, ...] = (), remedy: str = "Solve the scan again.") -> Response:
+    content = _warned(read_bytes(file, limit=_LARGEST_REPORT), stale and (*stale, remedy))
     return Response(content, 200, {"Content-Security-Policy": _REPORT_POLICY}, "text/html")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files.calibration_json import calibration_date
+from reconstruction.files.label import Label
 from reconstruction.files.series import MAX_VIEWS, MIN_VIEWS
 from reconstruction.model.targets import Board, parse_board_size
 from reconstruction.wording import shutter_label
@@ -18,12 +19,13 @@ from rig.calibrate.runs import Stated
 from rig.calibrate.shoots import reopen_pose
 from rig.capture.requests import NewSeries, ResumedSeries, SeriesRequest
 from rig.config import Changes
-from rig.console.worker import calibrating, computations, preparing, scanning
+from rig.console.worker import calibrating, computations, gauging, preparing, scanning, studying
 from rig.console.worker.computer import Computer
 from rig.console.worker.device_worker import Busy, DeviceWorker, Explain
 from rig.console.worker.jobs import Blob, Failed, Stopped, Work
 from rig.console.worker.settings import SettingsFile
 from rig.flashing import board_kind
+from rig.gauging.shooting import checks_folder
 from rig.instrument import Instrument
 from rig.job import Job
 from rig.pipeline.library import Library, ScanAccount, StoredScan
@@ -43,7 +45,7 @@ class Actions:
     ) -> None:
         self.settings, self.simulated = SettingsFile(config, sim), sim
         instrument, self._stagehand = self._assembled()
-        self.library = Library(scans)
+        self.library, self.checks_folder = Library(scans), checks_folder(simulated=sim)
         self.worker = DeviceWorker(instrument, explain, solver)
         self.exporter = Computer()  # so that a download and a sitter do not wait for each other
         self.state = self.worker.state
@@ -121,17 +123,23 @@ class Actions:
 
     def scan(self) -> Work:
         choices = self.state.choices
-        folder = self.library.new_folder(choices.name or "")
+        label = Label().changed(subject=choices.subject, visit=choices.visit, note=choices.note)
+        folder = self.library.new_folder(choices.name or f"{label.subject} {label.visit}")
         if choices.turning == "none":
-            task = partial(scanning.scan, folder=folder, countdown=choices.countdown)
+            task = partial(scanning.scan, folder=folder, countdown=choices.countdown, label=label)
             return self.worker.start("scan", "scanning", task, **self._about(folder))
         views = _whole(choices.views, "views", MIN_VIEWS, MAX_VIEWS)
-        return self._series(NewSeries(views, choices.arc or 0, choices.turning == "hand", folder), folder)
+        return self._series(
+            NewSeries(views, choices.arc or 0, choices.turning == "hand", folder, label=label), folder
+        )
 
     def next_scan(self, *, same_name: bool = False) -> None:
         """Back to the live view. The last scan's solve goes on."""
         if last := self.state.works.get("scan"):
-            self.state.choices.name = self._as_typed(last.name) if same_name else ""
+            choices = self.state.choices
+            choices.name = self._as_typed(last.name) if same_name else ""
+            if not same_name:  # Another person must not get the last one's code.
+                choices.subject = choices.note = ""
             self.state.dismissed = last.job
 
     def go_on(self, stored: StoredScan, reshoot: tuple[int, ...] = (), *, by_hand: bool = False) -> Work:
@@ -167,14 +175,41 @@ class Actions:
 
     def export(self, stored: StoredScan, ending: str, **options: Any) -> Work:
         """Its delivery is the file. `options` are those of `rig export`."""
+        return self._download(self._about(stored.folder), computations.exported, stored, ending, options)
+
+    def export_measures(self, stored: StoredScan) -> Work:
+        return self._download(self._about(stored.folder), studying.findings_archive, stored)
+
+    def export_table(self, ending: str) -> Work:
+        return self._download({"name": "the study"}, studying.table, self.library.root, ending)
+
+    def measure_change(
+        self, before: StoredScan, after: StoredScan, region: str | None, steady: str | None
+    ) -> Work:
+        def measure(work: Work) -> None:
+            self.exporter.run(work.job, studying.change, before, after, region, steady)
+
+        return self.worker.compute("change", "measuring", measure, **self._about(before.folder))
+
+    def check_on_ball(self) -> Work:
+        task = partial(gauging.check, stagehand=self._stagehand)
+        return self.worker.start("gauge", "checking on the ball", task, name="the daily check")
+
+    def seat(self, swelling: float | None) -> None:
+        """On the simulated rig. It blocks."""
+        assert self._stagehand
+        self._stagehand.seat(swelling)
+        self.state.choices.sitter = swelling
+
+    def _download(self, about: dict[str, Any], function: Callable[..., Blob], *arguments: object) -> Work:
         if (other := self.state.works.get("export")) and other.running:
             raise Busy(f"A download of {other.name} is being made.", "Wait for that, or cancel it.")
 
         def make(work: Work) -> None:
             work.job.progress("Starting the export", 0.0)
-            work.deliver(self.exporter.run(work.job, computations.exported, stored, ending, options))
+            work.deliver(self.exporter.run(work.job, function, *arguments))
 
-        return self.worker.compute("export", "exporting", make, **self._about(stored.folder))
+        return self.worker.compute("export", "exporting", make, **about)
 
     def _assembled(self) -> tuple[Instrument, Stagehand | None]:
         source, sim = self.settings.source, self.simulated

@@ -79,17 +79,23 @@ def exported(errand: Errand, scan: StoredScan, ending: str, options: dict[str, A
         errand.say(f"It is out of date. {sentence}")
     with tempfile.TemporaryDirectory(prefix="rig-export-") as name:
         folder = Path(name)
-        file = folder / fitted(
-            folder, scan.name.replace("/", "_")[-_LONGEST_NAME:], "-outdated" * bool(stale) + ending
-        )
+        file = folder / download_name(folder, scan, "-outdated" * bool(stale) + ending)
         errand.progress(f"Making {file.name}", 0.1)
         errand.say(export(result, file, **options))
         files = sorted(folder.iterdir())
         if len(files) == 1:
             return Blob(file.read_bytes(), name=file.name)
         errand.progress(f"Packing {len(files)} files", 0.8)
-        archive = io.BytesIO()
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
-            for each in files:
-                zipped.write(each, each.name)
-        return Blob(archive.getvalue(), "application/zip", f"{file.stem}.zip")
+        return zipped(files, f"{file.stem}.zip")
+
+
+def download_name(folder: Path, scan: StoredScan, ending: str) -> str:
+    return fitted(folder, scan.name.replace("/", "_")[-_LONGEST_NAME:], ending)
+
+
+def zipped(files: list[Path], name: str) -> Blob:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for each in files:
+            archive.write(each, each.name)
+    return Blob(content.getvalue(), "application/zip", name)

@@ -11,7 +11,7 @@ from reconstruction.errors import ScannerError
 from rig.console.worker.attendance import Attendance
 from rig.console.worker.computer import Computer, Feed
 from rig.console.worker.device_session import DeviceSession
-from rig.console.worker.jobs import Area, Work
+from rig.console.worker.jobs import READING, Area, Work
 from rig.console.worker.state import ConsoleState
 from rig.devices.errors import DeviceError
 from rig.instrument import Instrument
@@ -171,7 +171,7 @@ class DeviceWorker:
     def _begin(self, area: Area, title: str, **known: Any) -> Work:
         if self._closing:
             raise Busy(CONSOLE_ENDED, "Start it again.")
-        other = self.state.of_scan(known["scan"]) if known.get("scan") and area != "export" else None
+        other = self.state.of_scan(known["scan"]) if known.get("scan") and area not in READING else None
         if other and other.running:
             raise Busy(f"{other.name} is in use: {other.title}.", "Wait for that, or cancel it.")
         return self.state.jobs.begin(area, title, **known)

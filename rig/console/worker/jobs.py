@@ -17,7 +17,8 @@ from rig.config import RigConfig
 from rig.doctor.checkup import CheckResult
 from rig.job import Cancelled, Job
 
-Area = Literal["check", "exposure", "firmware", "calibration", "scan", "library", "export"]
+Area = Literal["check", "exposure", "firmware", "calibration", "gauge", "scan", "library", "export", "change"]
+READING: tuple[Area, ...] = ("export", "change")  # These leave their scan as it is.
 Phase = Literal["preparing", "asking", "counting", "shooting", "fetching", "computing", "ended"]
 Cue = Literal["", "hold", "stay", "move"]  # "stay" is between the views of a turntable
 

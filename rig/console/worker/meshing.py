@@ -1,7 +1,6 @@
 """A result as the page's model: upright, facing the viewer, and packed for model.js."""
 
 import struct
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,20 +11,33 @@ from reconstruction.files.result_paths import read_result
 from reconstruction.files.series import find_views
 from reconstruction.files.turntable import read_table_record
 from reconstruction.meshes.standing import upright_axes
-from reconstruction.model import FusedModel
+from reconstruction.metrology.places import chart_named
+from reconstruction.metrology.specimen import Specimen
+from reconstruction.model import Floats, FusedModel, Surface
+from reconstruction.model.chart import Chart
 from reconstruction.model.mesh import Mesh
-from reconstruction.report.preview import light_mesh
+from reconstruction.report.preview import facing_axes, light_mesh
 from rig.job import Job
 from rig.pipeline.library import StoredScan
 
 
 def stored_mesh(job: Job, scan: StoredScan) -> bytes:
     result = read_result(scan.result_file())
-    mesh = light_mesh(result)
+    return packed(light_mesh(result, page_axes(result, scan)))
+
+
+def page_axes(result: Surface | FusedModel, scan: StoredScan) -> Floats:
+    """Rows (3, 3) in the result's frame."""
     if isinstance(result, FusedModel) and scan.kind == "series":
-        turn = Rotation.from_euler("y", -_front(result, scan)).as_matrix()
-        mesh = replace(mesh, vertices=mesh.vertices @ turn.T, normals=mesh.normals @ turn.T)
-    return packed(mesh)
+        return Rotation.from_euler("y", -_front(result, scan)).as_matrix() @ facing_axes(result)
+    return facing_axes(result)
+
+
+def front_chart(specimen: Specimen, scan: StoredScan) -> Chart:
+    """Of the view that faces the subject's front best."""
+    chart_named(specimen)  # explains a model that has none
+    towards = page_axes(specimen.result, scan)[2]
+    return min(specimen.charts, key=lambda chart: float(towards @ chart.to_model[:3, 2]))
 
 
 def packed(mesh: Mesh) -> bytes:

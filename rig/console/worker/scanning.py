@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from reconstruction.files.label import Label
 from reconstruction.files.photographs import Decoded
 from reconstruction.files.series import find_views
 from rig.capture import session
@@ -23,7 +24,13 @@ ForSeries = Callable[[SeriesRequest, Hand], tuple[Instrument, Hand]]
 
 
 def scan(
-    worker: DeviceWorker, work: Work, *, folder: Path, countdown: int, again: bool = False
+    worker: DeviceWorker,
+    work: Work,
+    *,
+    folder: Path,
+    countdown: int,
+    again: bool = False,
+    label: Label | None = None,
 ) -> Computation:
     """`again` is another attempt in a capture's own folder."""
     devices = worker.devices
@@ -44,7 +51,9 @@ def scan(
             if again:
                 session.shoot_again(instrument, folder, work.job, rig=rig)
             else:
-                session.capture(instrument, folder, work.job, calibration=devices.calibration_file, rig=rig)
+                session.capture(
+                    instrument, folder, work.job, calibration=devices.calibration_file, rig=rig, label=label
+                )
     return computation
 
 

@@ -11,7 +11,7 @@ from rig.calibrate.plan import BALL_POSES, BOARD_POSES
 from rig.calibrate.shoots import ShootProgress
 from rig.capture.lighting import Light
 from rig.capture.live import Spot
-from rig.console.worker.jobs import Area, JobLog, Snapshot
+from rig.console.worker.jobs import READING, Area, JobLog, Snapshot
 
 
 @dataclass
@@ -19,6 +19,11 @@ class Choices:
     """What the operator has set. A job takes a copy as it starts."""
 
     name: str = ""
+    subject: str = ""
+    visit: str = ""
+    note: str = ""
+    sitter: float | None = None  # mL of swelling, if the simulated subject is a person
+    show_last_visit: bool = True
     countdown: int = 3  # seconds
     turning: Literal["none", "motor", "hand"] = "none"
     views: float | None = 8
@@ -104,4 +109,4 @@ class ConsoleState:
     def of_scan(self, key: str) -> Snapshot | None:
         """The latest job that made or changed it."""
         known = (work.now for work in reversed(self.jobs.works))
-        return next((each for each in known if each.scan == key and each.area != "export"), None)
+        return next((each for each in known if each.scan == key and each.area not in READING), None)

@@ -8,10 +8,22 @@ import numpy as np
 from reconstruction.model import Floats, Leds
 from reconstruction.model.led_errors import LedErrors
 from rig.simulation.scene.materials import Material
+from rig.simulation.scene.sensor import BAYER
 
 _WAVES = 4
 _WAVE_NUMBER = 4.0  # per radian and axis: about one ripple across a subject
 _BEAMS, _BEAM_ERRORS, _DRIFT, _FLICKER, _PLACES = range(5)  # streams of random numbers
+# Skin as six Gaussians: variance in mm², then the weights of R, G and B (d'Eon and Luebke, 2007).
+_SKIN = np.array(
+    [
+        [0.0064, 0.233, 0.455, 0.649],
+        [0.0484, 0.1, 0.336, 0.344],
+        [0.187, 0.118, 0.198, 0],
+        [0.567, 0.113, 0.007, 0.007],
+        [1.99, 0.358, 0.004, 0],
+        [7.41, 0.078, 0, 0],
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,10 @@ class Flaws:
     materials: tuple[Material, ...] = ()  # replace the subject's own, in patches if there are several
     table: float = 0.0  # the albedo of a table under the subject
     errors: LedErrors | None = None  # the calibration is this far off, and says so
+    blur: float = 0.0  # photosites, of the lens
+    skin: float = (
+        0.0  # photosites per mm, at which light spreads as in skin. True only of a plain, flat patch
+    )
 
     @classmethod
     def ordinary(cls, seed: int = 0) -> "Flaws":
@@ -76,7 +92,10 @@ class Flaws:
         return (1 - self.vignetting) ** (off_axis**2)
 
     def veiled(self, signal: Floats) -> Floats:
-        """Bayer values (H, W) with the glare in them: half a halo, half a veil over the whole picture."""
+        """Bayer values (H, W), blurred and with glare: half a halo, half a veil over the whole picture."""
+        for row, column in np.ndindex(2, 2) if self.blur or self.skin else ():
+            colour = signal[row::2, column::2]
+            colour[...] = _spread(colour.copy(), BAYER[row][column], self.blur / 2, self.skin / 2)
         if self.glare:
             for row, column in np.ndindex(2, 2):
                 colour = signal[row::2, column::2]
@@ -91,3 +110,12 @@ class Flaws:
 
 
 IDEAL = Flaws()
+
+
+def _spread(plane: Floats, channel: int, blur: float, per_mm: float) -> Floats:
+    """One colour's values, with the lengths in its own pixels."""
+    sigmas = np.hypot(blur, per_mm * np.sqrt(_SKIN[:, 0]))
+    return np.sum([
+        weight * cv2.GaussianBlur(plane, (0, 0), sigma)
+        for sigma, weight in (zip(sigmas, _SKIN[:, 1 + channel], strict=True) if per_mm else [(blur, 1.0)])
+    ], axis=0)  # fmt: skip

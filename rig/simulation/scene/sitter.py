@@ -10,7 +10,7 @@ from rig.simulation.scene.head import SKIN, head
 from rig.simulation.scene.lights import SUBJECT_DISTANCE
 from rig.simulation.scene.modelling import Place, Point, egg, mottle
 from rig.simulation.scene.solid import Shape, Solid
-from rig.simulation.scene.subject import Group, Subject
+from rig.simulation.scene.subject import Group
 from rig.simulation.scene.turntable import Standing, rigid
 
 NECK = (0.0, 30.0, -12.0)  # mm in the head's frame, about which it turns
@@ -29,7 +29,7 @@ class Posture:
 
 def sitter(
     posture: Posture | None = None, *, distance: float = SUBJECT_DISTANCE, swelling: float = 0.0
-) -> Subject:
+) -> Group:
     """Head and bare shoulders, with the cheeks about `distance` mm from the camera."""
     posture = posture or Posture()
     seat = rigid((0, 95, distance + 70), (180, 0, 0)) @ rigid(posture.shift)

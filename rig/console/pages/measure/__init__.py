@@ -1,0 +1,1 @@
+"""The screen on which a stored scan is marked and measured."""

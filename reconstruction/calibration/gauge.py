@@ -22,7 +22,7 @@ _CAP = 0.85  # of the outline's radius: the rest is seen at over 58°
 _WELL_LIT, _OFF_HIGHLIGHT = 0.4, 0.95  # cosines of the normal to the LED, and to the halfway direction
 _FLICKER = 0.005  # of a frame's brightness
 _FEWEST_PIXELS = 50
-_DARKEST = 0.02  # of white
+_DARKEST = 0.06  # of white; a black ball shows 0.02, and gloss and glare are then much of its shading
 
 
 @dataclass(frozen=True, eq=False)

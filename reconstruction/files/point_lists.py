@@ -116,16 +116,18 @@ def _from_table(path: Path) -> list[Point]:
         for at, row in enumerate(rows):
             header = [cell.strip().lower() for cell in row]
             if axes := next((axes for axes in _AXES if set(axes) <= set(header)), None):
-                cells = [dict(zip(header, map(str.strip, each), strict=False)) for each in rows[at + 1 :]]
                 return [
-                    _point(each, axes, f"{path}, row {number},")
-                    for number, each in enumerate(cells, at + 2)
-                    if any(each.values())
+                    _point(header, cells, axes, f"{path}, row {number},")
+                    for number, each in enumerate(rows[at + 1 :], at + 2)
+                    if any(cells := [cell.strip() for cell in each])
                 ]
     raise InputError(f"{path} has no header that names x, y and z.", "Start it with the line: label,x,y,z")
 
 
-def _point(cells: dict[str, str], axes: tuple[str, str, str], place: str) -> Point:
+def _point(header: list[str], row: list[str], axes: tuple[str, str, str], place: str) -> Point:
+    if any(row[len(header) :]):
+        raise InputError(f"{place} has more cells than the header.", "Write decimals with a point.")
+    cells = dict(zip(header, row, strict=False))
     if not (name := as_typed_in(cells.get("label") or cells.get("name", ""))):
         raise InputError(f"{place} has no label.", "Name each landmark in a column called label.")
     texts, position = [cells.get(axis, "") for axis in axes], []

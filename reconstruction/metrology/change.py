@@ -19,6 +19,7 @@ NOISE = 2.5  # standard deviations within which a change is not told from none
 _MAP_PATCHES, _REGION_PATCHES = 1200, 300
 _RELIEF_SIGMA = 0.03  # of a change itself: the solver's relief is off by so much
 _FINE_SIGMA = 0.25  # of the stated deviation: what differs from one vertex to the next, as pores do
+_UNSURE = 2.5  # times the usual stated deviation
 _SOME_MISSING = 0.05
 _FEWEST = 20  # vertices
 
@@ -53,6 +54,10 @@ def change(
     steady = (everywhere if steady is None else steady) & ~(~everywhere if region is None else region)
     laid = Superposition(before, after, steady, region)
     gaps = laid.gaps(np.arange(len(everywhere)))
+    if (
+        region is not None and worst(laid.notices) is Severity.FAULT
+    ):  # Nothing matches, so the nearest serves.
+        gaps = replace(gaps, found=gaps.found | region)
     broad, sigma = _broad_error(laid, gaps)
     steps = gaps.steps - broad[:, None] * before.mesh.normals
     heights = np.where(gaps.found, gaps.heights - broad, np.nan)
@@ -82,6 +87,9 @@ def change(
     weights = np.bincount(owners, areas[known]) * area / areas[known].sum()
     variance = max(weights @ laid.discrepancy.covariance(patches) @ weights, 0)
     variance += (_RELIEF_SIGMA * volume) ** 2 + (areas[missing].sum() * np.nanstd(heights[counted])) ** 2 / 4
+    # Behind a jump, as on an ear, each scan errs in its own way.
+    unsure = np.maximum(patches.sigmas - _UNSURE * np.median(gaps.sigmas), 0)
+    variance += (weights @ unsure / 2) ** 2
     if region is None:  # A broad change cannot be told from the broad error.
         variance += (areas[known] @ np.abs(broad[known])) ** 2
     if laid.notices:  # Scans that do not fit say nothing of each other's errors.

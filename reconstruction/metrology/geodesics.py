@@ -20,7 +20,7 @@ _FIRST_STEPS, _PULLS = 16, 30
 def shortest_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
     """Between two points (3,) of the surface, in steps of about two pixels."""
     path = _rough_path(specimen, start, end)
-    steps = _FIRST_STEPS
+    steps = int(np.clip(np.linalg.norm(end - start) / (2 * specimen.pitch), 2, _FIRST_STEPS))
     while True:
         path = _resampled(path, steps)
         for _ in range(_PULLS):

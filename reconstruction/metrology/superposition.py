@@ -1,5 +1,6 @@
 """One visit laid on another, by a part that has not changed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ _OWN_SIZE = 0.4  # of a stated deviation of size: the rest is the subject's mate
 _UNKNOWN_SIZE = 0.02  # deviation of the ratio of sizes, from which the search must fit it too
 # The median gap on the steady part. On a head these are 0.5 and 1 mm; two rendered visits leave 0.06.
 _POOR_FIT, _NO_FIT = 0.0023, 0.0046
-_LEAST_SHARED = 0.5
+_SOME_SHARED, _LEAST_SHARED = 0.4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ class Superposition:
         points = before.mesh.vertices[vertices].astype(float)
         self._centre = points.mean(axis=0)
         size = before.scale.against(after.scale)
-        size *= _OWN_SIZE if size < _UNKNOWN_SIZE else 1
+        self._fits_size = size > _UNKNOWN_SIZE
+        size *= 1 if self._fits_size else _OWN_SIZE
         self._spreads = np.r_[[_POSE_SIGMA] * 3, [_POSE_SIGMA * width] * 3, size]
         inner = vertices[:0] if region is None else self._some(region, 2000)
         # With no region, what is nearest the camera is the face.
@@ -72,11 +74,18 @@ class Superposition:
         weights = 1 / (1 + (apart / _NEAR) ** 2) ** 2
         near = self._random.choice(vertices, 3000, p=weights / weights.sum())
 
-        self.motion = self._plain_fit(near)  # (4, 4) from the earlier frame to the later, with the size
-        gaps = self.gaps(near)
-        _check(int(gaps.found.sum()))
-        usual = float(np.median(np.abs(gaps.heights[gaps.found])))
-        self.notices = _judged(usual, float(gaps.found.mean()), width)
+        fits = []
+        for start in self._starts():
+            self.motion = self._plain_fit(
+                near, start
+            )  # (4, 4) from the earlier frame to the later, with the size
+            gaps = self.gaps(near)
+            shared = float(gaps.found.mean())
+            usual = float(np.median(np.abs(gaps.heights[gaps.found]))) if shared else np.inf
+            fits.append((usual / max(shared, 1e-9) ** 2, usual, self.motion, _judged(usual, shared, width)))
+            if not fits[-1][-1]:
+                break
+        _, usual, self.motion, self.notices = min(fits, key=lambda fit: fit[0])
         pose = np.zeros(7)
         for _ in range(2):
             gaps, within = self.gaps(vertices), self.gaps(inner)
@@ -131,22 +140,30 @@ class Superposition:
         fullness = np.minimum(sizes / np.median(sizes), 1)
         return Patches(means[:, :3], np.exp(means[:, 3]), means[:, 4:], fullness), owners
 
-    def _plain_fit(self, vertices: Ints) -> Floats:
+    def _starts(self) -> Iterator[Floats]:
+        """The search lays a part on a whole, and either scan may be the part."""
+        yield self._searched(self.before, self.after)
+        yield np.linalg.inv(self._searched(self.after, self.before))
+
+    def _searched(self, part: Specimen, whole: Specimen) -> Floats:
+        points = part.mesh.vertices[self._some(~part.invented, 3000)].astype(float)
+        reference = Reference(whole.mesh.vertices[self._some(~whole.invented, 8000)])
+        return align(points, reference, fit_scale=self._fits_size, all_round=part.mesh.invented is not None)
+
+    def _plain_fit(self, vertices: Ints, start: Floats) -> Floats:
         before, after = self.before, self.after
-        whole = before.mesh.vertices[self._some(~before.invented, 3000)].astype(float)
-        reference = Reference(after.mesh.vertices[self._some(~after.invented, 8000)])
-        fit_scale = bool(self._spreads[6] > _UNKNOWN_SIZE)
-        start = align(whole, reference, fit_scale=fit_scale, all_round=before.mesh.invented is not None)
 
         def planes(placed: Floats, _: Poses) -> Planes:
             feet = after.feet(placed[0])
-            weights = cauchy_weights(np.abs(feet.heights)) ** 2 * ~(
-                feet.astray | after.invented[feet.vertices]
-            )
+            weights, over = np.zeros(len(vertices)), ~(feet.astray | after.invented[feet.vertices])
+            if over.any():
+                weights[over] = cauchy_weights(np.abs(feet.heights[over])) ** 2
             return Planes(feet.points[None], after.mesh.normals[feet.vertices][None], weights[None])
 
         centred, poses = before.mesh.vertices[vertices] - self._centre, Poses.of(start[None], self._centre)
-        return icp(centred, poses, planes, 40, fit_scale=fit_scale, settled=1e-4).motions(self._centre)[0]
+        return icp(centred, poses, planes, 40, fit_scale=self._fits_size, settled=1e-4).motions(self._centre)[
+            0
+        ]
 
     def _move(self, step: Floats) -> None:
         growth = np.diag(np.r_[[1 + step[6]] * 3, 1])
@@ -160,7 +177,7 @@ class Superposition:
 
 def _judged(gap: float, shared: float, width: float) -> tuple[Notice, ...]:
     """From the steady part's median gap in mm, and the part of it that the later scan has too."""
-    if gap < _POOR_FIT * width and shared > _LEAST_SHARED:
+    if gap < _POOR_FIT * width and shared > _SOME_SHARED:
         return ()
     kind = fault if gap > _NO_FIT * width or shared < _LEAST_SHARED else caution
     cause = (

@@ -1,6 +1,7 @@
 """The manual's example runs, and its links and commands exist."""
 
 import inspect
+import json
 import re
 import subprocess
 import sys
@@ -57,8 +58,9 @@ def test_every_flag_is_in_the_manual():
     assert not [flag for flag in flags if flag.startswith("--") and flag not in manual]
 
 
-def test_the_controls_that_the_guide_names_are_the_consoles():
-    guide = " ".join((ROOT / "docs" / "guide.md").read_text(encoding="utf-8").split())
+@pytest.mark.parametrize("page", ["guide.md", "study.md"])
+def test_the_controls_that_the_guide_names_are_the_consoles(page):
+    guide = " ".join((ROOT / "docs" / page).read_text(encoding="utf-8").split())
     console = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "rig" / "console").rglob("*.py"))
     controls = re.findall(r"(?<!\*)\*([A-Z][^*]+)\*(?!\*)", guide)  # in italics
     assert controls and not [name for name in controls if f'"{name}"' not in console]
@@ -70,3 +72,15 @@ def test_front_end_example(tmp_path):
         r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL
     )[1]
     assert subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True) == "good\n"
+
+
+@pytest.mark.thorough
+def test_the_study_runs_as_written(tmp_path):
+    for line in re.search(r"```sh\n(.*?)```", (ROOT / "docs/study.md").read_text("utf-8"), re.DOTALL)[
+        1
+    ].splitlines():
+        subprocess.run([sys.executable, "-m", *line.split()], cwd=tmp_path, check=True)
+    assert json.loads((tmp_path / "study/change/change.json").read_text())["volume_ml"] == pytest.approx(
+        2, abs=0.2
+    )
+    assert "change_cheek_since_1_volume_ml" in (tmp_path / "study.csv").read_text("utf-8")

@@ -136,7 +136,7 @@ def _place(editor: "Editor", marks: list[str], regions: list[str], view: str | N
 def _named(text: str, form: str) -> tuple[str, str]:
     name, _, rest = text.partition("=")
     if not rest:
-        raise InputError(f"{text!r:.80} is not of the form {form}.", "See `rig measure --help`.")
+        raise InputError(f"{text!r:.80} is not of the form {form}.", "Put an equals sign after the name.")
     return name, rest
 
 

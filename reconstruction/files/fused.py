@@ -27,6 +27,8 @@ _TYPES: dict[str, Any] = {
     "closed": np.bool_,
     "colour_matrix": np.float64,
     "sigma": np.float32,
+    "front": np.float64,
+    "disputed": np.bool_,
 }
 _CHARTS = "views"  # their names as UTF-8 JSON; view i has arrays such as view_0_points
 _CHART_TYPES: dict[str, Any] = {
@@ -95,6 +97,8 @@ def read_model(path: Path | str) -> FusedModel:
         closed=bool(take("closed", (), below=2)),
         colour_matrix=take("colour_matrix", (3, 3)) if "colour_matrix" in arrays else None,
         sigma=take("sigma", (count,)) if "sigma" in arrays else None,
+        front=take("front", (3,)) if "front" in arrays else None,
+        disputed=take("disputed", (count,), below=2) if "disputed" in arrays else None,
         charts=_read_charts(path, arrays[_CHARTS]) if _CHARTS in arrays else (),
     )
 

@@ -10,7 +10,7 @@ from trimesh.remesh import subdivide
 from reconstruction.fusion.views import View
 from reconstruction.meshes.measures import vertex_normals
 from reconstruction.meshes.topology import directed_edges
-from reconstruction.model import Floats, Ints
+from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.algebra import dot, unit
 from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
@@ -31,12 +31,14 @@ class Skin:
     albedo: Floats  # (n, C)
     seen: Ints  # (n,) views
     sigma: Floats  # (n,) mm
+    disputed: Bools  # (n,)
 
 
 def lay_on_views(
     vertices: Floats, faces: Ints, voxel: float,
-    views: list[View], poses: list[Floats], weights: list[Floats], sigmas: list[Floats],
+    views: list[View], poses: list[Floats], weights: list[Floats], notes: list[Floats],
 ) -> Skin:  # fmt: skip
+    """`notes` (H, W, 2) are each view's sigma, and 1 where it is disputed."""
     # Marching cubes leaves slivers, which would fold over when they move.
     around = _neighbour_mean(faces, len(vertices))
     for pull in (0.7, -0.7, 0.7):
@@ -47,9 +49,9 @@ def lay_on_views(
     around = _neighbour_mean(faces, len(both))
     vertices, normals = around @ both[:, :3].astype(F), unit(around @ both[:, 3:].astype(F))
 
-    sums, seen = np.zeros((len(vertices), 6 + views[0].albedo.shape[2]), F), np.zeros(len(vertices), np.uint8)
+    sums, seen = np.zeros((len(vertices), 7 + views[0].albedo.shape[2]), F), np.zeros(len(vertices), np.uint8)
     for start in range(0, len(views), 2):
-        batch = list(zip(views, poses, weights, sigmas, strict=True))[start : start + 2]
+        batch = list(zip(views, poses, weights, notes, strict=True))[start : start + 2]
         for chosen, values in in_threads(
             lambda each: _look_up(vertices, normals, REACH * voxel, *each), batch
         ):
@@ -69,14 +71,16 @@ def lay_on_views(
     for _ in range(PINHOLE):
         offsets = sure * means[:, 0] + (1 - sure) * (around @ offsets)
     found = unit(means[:, 1:4] * sure[:, None] + normals * (1 - sure[:, None]))
-    albedo = means[:, 5:] * (seen > 0)[:, None]
-    return Skin(vertices + normals * offsets[:, None], faces, found, albedo, seen, means[:, 4])
+    albedo = means[:, 6:] * (seen > 0)[:, None]
+    return Skin(
+        vertices + normals * offsets[:, None], faces, found, albedo, seen, means[:, 4], means[:, 5] > 0.5
+    )
 
 
 def _look_up(
-    vertices: Floats, normals: Floats, reach: float, view: View, pose: Floats, weight: Floats, sigma: Floats
+    vertices: Floats, normals: Floats, reach: float, view: View, pose: Floats, weight: Floats, notes: Floats
 ) -> tuple[Ints, Floats]:
-    """The vertices (m,) that a view measured, and their weight times 1, offset, normal, sigma and albedo."""
+    """The vertices (m,) that a view measured, and their weight times 1, offset, normal, notes and albedo."""
     chosen = np.flatnonzero(dot(normals, vertices - pose[:3, 3].astype(F)) < 0)
     points = rigid.moved(np.linalg.inv(pose), vertices[chosen])
     places = np.zeros((len(chosen) // ROW + 1, ROW, 2), F)
@@ -95,7 +99,7 @@ def _look_up(
     own = rigid.turned(pose, own)
     alike = dot(own, normals[chosen[kept]])
     weights *= np.maximum(1 - (gaps / reach) ** 2, 0) ** 2 * (alike > LEAST_ALIKE)
-    others = looked_up(np.dstack([sigma, view.albedo]))[kept]
+    others = np.c_[looked_up(notes)[kept], looked_up(view.albedo)[kept]]
     values = np.c_[np.ones_like(gaps), gaps / np.maximum(alike, F(0.7)), own, others]
     good = weights > LEAST_WEIGHT
     return chosen[kept[good]], (values * weights[:, None])[good]

@@ -15,6 +15,7 @@ def fuse(
     motor: bool = False,
     closed: bool = False,
     keep_plate: bool = False,
+    living: bool | None = None,
     progress: Progress = silent,
 ) -> Fusion:
     """One model from the solved views of a subject that turned, given in the order of turning.
@@ -23,12 +24,20 @@ def fuse(
     `degrees` are the rough turns since the first view, by default evenly round. They count only where the
     views cannot tell the turn, which earns a warning unless a `motor` made them.
     `closed` makes exports include the invented parts. `keep_plate` takes a plate for part of the subject.
+    The views of an arc are warped on to the middle one if the subject is `living`; by default, if they need it.
     """
     load(progress)
     from reconstruction.fusion.procedure import fuse_surfaces
 
     return fuse_surfaces(
-        surfaces, names, degrees, motor=motor, closed=closed, keep_plate=keep_plate, progress=progress
+        surfaces,
+        names,
+        degrees,
+        motor=motor,
+        closed=closed,
+        keep_plate=keep_plate,
+        living=living,
+        progress=progress,
     )
 
 

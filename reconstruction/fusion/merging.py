@@ -3,7 +3,6 @@
 import numpy as np
 
 from reconstruction.errors import SolveError
-from reconstruction.fusion.charting import sigma_of
 from reconstruction.fusion.consistency import Consistency
 from reconstruction.fusion.detail import Skin, lay_on_views
 from reconstruction.fusion.views import View
@@ -19,8 +18,9 @@ CRUMB = 0.02  # of the largest piece's faces
 
 
 def merge(
-    views: list[View], poses: list[Floats], consistencies: list[Consistency], up: Floats, *, on_plate: bool
-) -> Skin:
+    views: list[View], poses: list[Floats], consistencies: list[Consistency], sigmas: list[Floats],
+    up: Floats, *, on_plate: bool,
+) -> Skin:  # fmt: skip
     """`up` (3,) is in the first view's frame. A subject on a plate gets a flat base."""
 
     def sampled(masks: list[Bools]) -> Floats:
@@ -41,8 +41,10 @@ def merge(
         field = signed_distance(grid, views, poses, weights, on_floor=on_plate)
         vertices, faces = zero_surface(grid, field)
         if len(faces):
-            sigmas = list(map(sigma_of, views, consistencies))
-            return lay_on_views(*_solid_pieces(vertices, faces), voxel, views, poses, weights, sigmas)
+            notes = [
+                np.dstack([sigma, each.disputed]) for sigma, each in zip(sigmas, consistencies, strict=True)
+            ]
+            return lay_on_views(*_solid_pieces(vertices, faces), voxel, views, poses, weights, notes)
     raise SolveError(
         "The views confirm too little of each other's surface to make a model of.",
         "Check that they show one subject, turned by 45° or less from view to view.",

@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
-from reconstruction.fusion.views import SQUARE, View
+from reconstruction.fusion.views import FEWEST_PIXELS, SQUARE, View
 from reconstruction.model import Bools, Floats
+from reconstruction.solvers.kernels import in_threads
 
 LEVEL, ROUGHLY_LEVEL = np.cos(
     np.radians([10, 35])
@@ -13,6 +14,17 @@ LEAST_AREA = 0.1  # of the square on the subject's height or width; a shoulder o
 ABOVE = 0.75  # of the rest; the plate's own rim and housing lie below it
 WARP = 0.03  # of the subject's size: by how much one view bends a plate
 ALIKE = 0.2  # difference in the albedo's feature
+
+
+def without_plate(views: list[View], up: Floats) -> list[View] | None:
+    """None if the subject stands on none. A plate shows in every view, and a level part seldom does."""
+    plates = in_threads(lambda view: plate_of(view, up), views)
+    pairs = list(zip(views, plates, strict=True))
+    if 2 * sum(bool(plate.any()) for plate in plates) <= len(plates):
+        return None
+    if any(view.count - plate.sum() < FEWEST_PIXELS for view, plate in pairs):
+        return None
+    return [view.within(~plate) for view, plate in pairs]
 
 
 def plate_of(view: View, up: Floats) -> Bools:

@@ -119,9 +119,12 @@ def _vote(
 
 
 def likely_motions(
-    source: PointPairFeatures, target: PointPairFeatures, width: float, count: int
+    source: PointPairFeatures, target: PointPairFeatures, width: float, count: int, any_roll: bool
 ) -> list[Floats]:
-    """Up to `count` different motions from the source's frame to the target's, the best supported first."""
+    """Up to `count` different motions from the source's frame to the target's, the best supported first.
+
+    With `any_roll`, the subject may have been turned over.
+    """
     sizes = np.bincount(target.keys.ravel() + 1, minlength=KEYS + 1)[1:]
     starts = np.r_[0, np.cumsum(sizes)]
     firsts, table = np.empty(starts[-1], np.int32), np.empty((3, starts[-1]), F)
@@ -138,7 +141,8 @@ def likely_motions(
         target.frames[partners].swapaxes(1, 2) @ about_normal @ source.frames[pivots]
     )
     motions[:, :3, 3] = target.points[partners] - np.einsum("kij,kj->ki", rotations, source.points[pivots])
-    support *= np.trace(rotations, axis1=1, axis2=2) > 1 + 2 * np.cos(np.radians(LARGEST_TURN))
+    cosines = rotations[:, 2, 2] if any_roll else (np.trace(rotations, axis1=1, axis2=2) - 1) / 2
+    support *= cosines > np.cos(np.radians(LARGEST_TURN))
 
     placed = np.array([rigid.moved(motion, source.points[:12]) for motion in motions]).reshape(
         len(motions), -1

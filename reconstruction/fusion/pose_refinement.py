@@ -37,19 +37,24 @@ class PairTerm:
 
 
 class Cells:
-    def __init__(self, view: View, pose: Floats) -> None:
+    def __init__(self, view: View, pose: Floats, count: int = CELLS) -> None:
         self.view, self.pose, self.terms = view, pose, list[PairTerm]()
-        self._side = max(LEAST_CELL, round((view.count / CELLS) ** 0.5))
+        self._side = max(LEAST_CELL, round((view.count / count) ** 0.5))
         self._kept = bin_pixels(view.trust, self._side) > 0.1
-        weights = view.trust[..., None]
-        points = self._sums(view.rays() * view.depth[..., None] * weights) / self._sums(weights)
-        self.depth, self.normals = points[:, 2], rigid.turned(pose, unit(self._sums(view.normals * weights)))
+        points = self.means(view.rays() * view.depth[..., None])
+        self.depth, self.normals = points[:, 2], rigid.turned(pose, unit(self.means(view.normals)))
         self.points, self.rays = rigid.moved(pose, points), rigid.turned(pose, points / points[:, 2:])
+
+    def means(self, grid: Floats) -> Floats:
+        """(n, C) of a grid (H, W, C), by the pixels' trust."""
+        weights = self.view.trust[..., None]
+        return self._sums(grid * weights) / self._sums(weights)
 
     def _sums(self, grid: Floats) -> Floats:
         return bin_pixels(grid, self._side)[self._kept].astype(float) * self._side**2
 
-    def add_term(self, other: int, other_view: View, other_pose: Floats, match: Match) -> None:
+    def detail_term(self, other_view: View, other_pose: Floats, match: Match) -> tuple[Floats, Floats]:
+        """The precision (n, 3, 3) and the pull (n, 3) of where the cells' detail lies in another view."""
         to_other = np.linalg.inv(other_pose)
         seen = rigid.moved(to_other, self.points)
         # Pixels in the other view per mm in the common frame, (n, 2, 3).
@@ -59,11 +64,15 @@ class Cells:
         precision, pull = sums[:, [[XX, XY], [XY, YY]]], sums[:, [PULL_X, PULL_Y]]
         weight = 1 / (1 + dot(pull, pull) / (SHIFT_TAIL * (sums[:, XX] + sums[:, YY]) + 1e-9) ** 2)
         back = projection.swapaxes(1, 2) * weight[:, None, None]
+        return back @ precision @ projection, (back @ pull[..., None])[..., 0]
+
+    def add_term(self, other: int, other_view: View, other_pose: Floats, match: Match) -> None:
+        precision, pull = self.detail_term(other_view, other_pose, match)
         pitch = np.float32(self.view.pitch)
         touching = gap_precision(match.overlap, match.gap / pitch) * (GAP_SHARE / pitch**2)
         along = self.normals[:, :, None] * self.normals[:, None] * self._sums(touching)[:, None, None]
-        pull = (back @ pull[..., None])[..., 0] + self.normals * self._sums(touching * match.gap)[:, None]
-        self.terms.append(PairTerm(other, back @ precision @ projection + along, pull))
+        pull += self.normals * self._sums(touching * match.gap)[:, None]
+        self.terms.append(PairTerm(other, precision + along, pull))
 
 
 def refine_poses(cells: list[Cells], held: list[Held]) -> tuple[list[Floats], list[float]]:

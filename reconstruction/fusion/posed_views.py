@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconstruction.fusion.axis import parallax
 from reconstruction.fusion.matching import Match, Target, match
 from reconstruction.fusion.views import View
 from reconstruction.model import Floats
@@ -41,7 +42,7 @@ def neighbours_of(poses: list[Floats], axis: Floats) -> list[list[int]]:
     chosen: list[set[int]] = [set() for _ in poses]
     for own, pose in enumerate(poses):
         vectors = np.array([rigid.rotation_vector(np.linalg.inv(pose) @ other) for other in poses])
-        turns = np.degrees(np.linalg.norm(vectors, axis=1)) * np.where(vectors @ axis < 0, -1, 1)
+        turns = np.array([parallax(pose, other) for other in poses]) * np.where(vectors @ axis < 0, -1, 1)
         turns[own] = np.inf
         for side in (turns, -turns):
             if len(near := np.flatnonzero((side >= 0) & (side < WIDEST))):

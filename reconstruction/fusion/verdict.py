@@ -21,15 +21,25 @@ CLEAR_CORRELATION = 0.5  # the others' correlation from which it tells
 LOST_CORRELATION = 0.6  # the part of theirs that is too little
 SLIP = 3.0  # tolerances
 MISSED_TURN = 3.0  # degrees: a belt's or a gear's play is less
+# The median move of a head's skin, as a part of its width: 1 and 2 mm. A face at rest moves by 0.2.
+SOME_WARP, LARGE_WARP = 0.005, 0.01
+ORDER = (
+    "Check that the views show one subject in the order of turning, at most 60° apart, and that it kept its "
+    "shape and was not turned over."
+)
 
 
 def outlier(consistencies: list[Consistency]) -> int | None:
     """The view that fits worst, if it fits clearly worse than the rest. Of two, neither can be blamed."""
     if len(consistencies) < 3:
         return None
-    gap, contradicted, correlation = np.array(
-        [(each.gap / each.tolerance, each.contradicted, each.correlation) for each in consistencies]
+    gap, contradicted, correlation, confirmed = np.array(
+        [
+            (each.gap / each.tolerance, each.contradicted, each.correlation, each.confirmed)
+            for each in consistencies
+        ]
     ).T
+    contradicted *= confirmed < LEAST_CONFIRMED  # A piece of backdrop is cut away, and the rest is good.
     excess = [
         gap / max(OUTLYING * np.median(gap), SOME_GAP),
         contradicted / max(OUTLYING * np.median(contradicted), SOME_CONTRADICTED),
@@ -46,8 +56,7 @@ def left_out_notice(names: Sequence[str]) -> Notice:
         "view-left-out",
         f"{name_views(names, 'View')} {'do' if many else 'does'} not fit the others and "
         f"{'were' if many else 'was'} left out.",
-        "Check that the subject kept its shape, that the folder is from this scan, and that no turn was over "
-        "60°. Shoot such a view again if the model has a gap.",
+        f"{ORDER} Shoot such a view again if the model has a gap.",
     )
 
 
@@ -69,6 +78,33 @@ def judge_agreement(consistencies: list[Consistency]) -> Iterator[Notice]:
             f"Only {confirmed:.0%} of what the views show is confirmed by a second one.",
             "Take more views, 45° apart or less.",
         )
+
+
+def judge_warps(sizes: dict[str, float], width: float) -> Iterator[Notice]:
+    """`sizes` are by view, in parts of the `width` in mm. A warp can hide a fault of the rig as well."""
+    if large := [name for name, size in sizes.items() if size > SOME_WARP]:
+        kind = fault if max(sizes.values()) > LARGE_WARP else caution
+        yield kind(
+            "warp-large",
+            f"In {name_views(large)} the head had to be bent by up to {max(sizes.values()) * width:.1f} mm on "
+            "average to fit the frontal view.",
+            "Have the person keep one expression, and check the calibration.",
+        )
+
+
+def conflict_notice() -> Notice:
+    return fault(
+        "poses-conflict", "The views cannot be placed: many lie where another saw empty space.", ORDER
+    )
+
+
+def symmetric_notice() -> Notice:
+    return caution(
+        "turn-untold",
+        "The subject looks alike from several sides, so the views fit in more than one way. The one nearest "
+        "to the expected turns was taken, and a small mark on it may lie on the wrong side.",
+        "Turn it with the motor, or stick a few marks on it.",
+    )
 
 
 def untold_notice(step: float) -> Notice:

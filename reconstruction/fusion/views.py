@@ -13,6 +13,7 @@ from reconstruction.model.grids import bounding_window
 from reconstruction.model.pyramid import halve, masked_means
 
 BORDER = 4  # pixels
+FEWEST_PIXELS = 400
 FAR = 1e9  # mm, the depth of the background
 FEATURES = 4  # the normal, and the log of the albedo
 ALBEDO_WEIGHT = 0.5  # a view's albedo errs about twice as much, relatively, as its normals do in radians
@@ -58,6 +59,11 @@ class View:
     def pitch(self) -> float:
         """A pixel's width on the subject, in mm."""
         return float(np.median(self.depth[self.mask][:: self.count // 5003 + 1]) / self.K[0, 0])
+
+    @property
+    def width(self) -> float:
+        """mm: the root of the subject's area in the picture."""
+        return self.pitch * self.count**0.5
 
     def rays(self) -> Floats:
         """(H, W, 3) with z = 1."""

@@ -7,9 +7,11 @@ from reconstruction.model.algebra import tangents, unit
 
 
 def upright_axes(model: FusedModel) -> Floats:
-    """Rows (3, 3) in the camera frame: to the right, up, and level towards the first view's camera."""
+    """Rows (3, 3) in the camera frame: to the right, up, and level towards its front or first view."""
     up = unit(np.asarray(model.up, float))
-    right = np.cross(up, unit(-model.vertices.mean(axis=0, dtype=float)))
+    right = np.cross(
+        up, unit(-model.vertices.mean(axis=0, dtype=float) if model.front is None else model.front)
+    )
     right = unit(right) if np.linalg.norm(right) > 0.01 else tangents(up)[0]  # seen from straight above
     return np.array([right, up, np.cross(right, up)])
 

@@ -20,6 +20,8 @@ class FusedModel:
     colour_matrix: Floats | None = None  # (3, 3), as in a `Surface`
     sigma: Floats | None = None  # (n,) float32 mm: one standard deviation, apart from the scale
     charts: tuple[Chart, ...] = ()  # of its views
+    front: Floats | None = None  # (3,) unit: where the subject of an arc of views faces
+    disputed: Bools | None = None  # (n,) taken from the frontal view alone, since the others differ
 
     @property
     def invented(self) -> Bools:

@@ -45,6 +45,7 @@ def main(arguments: list[str] | None = None) -> int:
     instead.add_argument(
         "--measures", type=_count, metavar="N", help="hold measures against the truth on N subjects instead"
     )
+    instead.add_argument("--face", action="store_true", help="time the fusion of a full-size face instead")
     instead.add_argument("--grooves", action="store_true", help="measure the depth of fine grooves instead")
     instead.add_argument("--study", action="store_true", help="time `rig change` and `rig table` instead")
     parser.add_argument("--seed", type=_whole, default=0, help="of the first random scan; the others follow")
@@ -70,6 +71,8 @@ def main(arguments: list[str] | None = None) -> int:
                 from benchmarks import measures
 
                 return int(not measures.report(range(options.seed, options.seed + options.measures)))
+            if options.face:
+                return int(not speed.print_checks(all_round.face_checks(Path(temporary))))
             if options.grooves:
                 from benchmarks import grooves
 

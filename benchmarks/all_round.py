@@ -1,12 +1,13 @@
 """`rig fuse` on the simulated figurine, from RAW files to the mesh, for more and more views."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchmarks import scenes
 from benchmarks.measuring import in_new_process, print_header, print_row, run_rig
-from benchmarks.speed import LINEAR
+from benchmarks.speed import LINEAR, Check
 
 if TYPE_CHECKING:
     from rig.simulation.scene import Turntable
@@ -64,3 +65,13 @@ def _errors(result: Path) -> list[float]:
     model = read_model(result / MODEL_FILE)
     distances = _table().turned(0).distance(model.vertices[~model.invented][::10].astype(float))
     return np.percentile(np.abs(distances), [50, 95]).tolist()
+
+
+def face_checks(temporary: Path) -> Iterator[Check]:
+    """Three full-size views of the sitter who turns and settles."""
+    usage = run_rig("scan", "--sim", "--full-size", "--face", "--no-view", "--out", temporary / "face")
+    told = json.loads((temporary / "face/result/report.json").read_text("utf-8"))
+    yield Check(
+        f"fusing three full-size views of a face ({told['severity']})", told["seconds"]["fuse"], 30, "s"
+    )
+    yield Check("memory of the whole scan", usage.megabytes, MOST_MEGABYTES, "MB")

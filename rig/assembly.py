@@ -95,9 +95,11 @@ def assemble_for_series(
     from rig.simulation.stand import SimulatedHand, stand_for
 
     settings = _with_motor(_settings(config, sim, leds), config)
-    studio = _studio(settings, full_size, seed)
-    stand = stand_for(series_request, studio, settings.turntable)
-    instrument = Instrument(settings, _twins(studio, stand)[0], stand, Origin(config, full_size, seed))
+    studio = _studio(settings, full_size, seed, sitter)
+    stand = stand_for(series_request, studio, settings.turntable, sitter)
+    instrument = Instrument(
+        settings, _twins(studio, stand)[0], stand, Origin(config, full_size, seed, sitter)
+    )
     return instrument, SimulatedHand(stand, seed=seed)
 
 

@@ -38,6 +38,7 @@ class Series(BaseModel):
     format_version: int = FORMAT_VERSION
     created: str = Field(default_factory=now)
     turned_by: Literal["motor", "hand"]
+    living: bool | None = None  # whether the views may deform; None leaves that to the fusion
     views: Annotated[list[ViewEntry], Field(min_length=MIN_VIEWS, max_length=MAX_VIEWS)]
 
     @model_validator(mode="after")
@@ -63,6 +64,7 @@ class ViewFolders:
     degrees: tuple[float, ...]
     motor: bool = False
     unlisted: tuple[Path, ...] = ()  # subfolders that series.json does not name
+    living: bool | None = None
 
 
 def find_views(folder: Path) -> ViewFolders:
@@ -75,7 +77,9 @@ def find_views(folder: Path) -> ViewFolders:
             (view.degrees for view in series.views),
             (path for path in present if path not in listed),
         )
-        return ViewFolders(listed, tuple(degrees), series.turned_by == "motor", tuple(unlisted))
+        return ViewFolders(
+            listed, tuple(degrees), series.turned_by == "motor", tuple(unlisted), series.living
+        )
     if find_file(folder, MANIFEST_FILE) or len(present) < MIN_VIEWS:
         raise InputError(
             f"{folder} does not hold several views.",

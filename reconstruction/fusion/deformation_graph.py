@@ -89,7 +89,7 @@ class DeformationGraph:
         return carriers[:, :-1], weights / weights.sum(axis=1, keepdims=True)
 
     def _rows(self, nodes: Ints, arms: Floats, weights: Floats) -> sparse.csr_array:
-        """(3 n, 6 k): how weighted sums over `nodes` (n, c) of points at `arms` (n, c, 3) follow the twists."""
+        """(3 n, 6 k): how sums over `nodes` (n, c) of points at `arms` (n, c, 3) follow the twists."""
         blocks = rigid.twist_jacobians(arms.reshape(-1, 3)) * weights.reshape(-1, 1, 1)
         starts = np.arange(len(nodes) + 1) * nodes.shape[1]
         return sparse.bsr_array(

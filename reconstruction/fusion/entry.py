@@ -24,7 +24,7 @@ def fuse(
     `degrees` are the rough turns since the first view, by default evenly round. They count only where the
     views cannot tell the turn, which earns a warning unless a `motor` made them.
     `closed` makes exports include the invented parts. `keep_plate` takes a plate for part of the subject.
-    The views of an arc are warped on to the middle one if the subject is `living`; by default, if they need it.
+    The views of an arc are warped on to the middle one if it is `living`; by default, if they need that.
     """
     load(progress)
     from reconstruction.fusion.procedure import fuse_surfaces

@@ -13,7 +13,7 @@ from reconstruction.registration import rigid
 
 Pair = tuple[int, int]  # the earlier view and the later one
 
-# Parts of a view's points in another's free space. Rough poses and single views' flaws give up to half of this.
+# The part of two views' points in each other's free space. Sound poses give a third, wrong ones twice this.
 CONFLICT = 0.03
 MOST_WITNESSES = 12
 POINTS = 1500
@@ -47,7 +47,7 @@ class FreeSpace:
         return np.array(found)
 
     def fits(self, view: int, pose: Floats, placed: Mapping[int, Floats]) -> bool:
-        """A wrong pose conflicts both ways. A piece of backdrop in one view, or a gap in its mask, does not."""
+        """A wrong pose conflicts both ways. A piece of backdrop, or a gap in a mask, does not."""
         return bool(np.mean(self.conflicts(view, pose, placed).min(axis=1) > CONFLICT) < 0.2)
 
     def _afloat(self, view: int, other: int, motion: Floats) -> float:

@@ -106,7 +106,7 @@ def _in_given_order(finder: "_EdgeFinder") -> dict[Pair, Registration]:
 def _in_any_order(
     finder: "_EdgeFinder", tree: dict[Pair, Registration], space: FreeSpace
 ) -> dict[Pair, Registration]:
-    """The tree, grown by the best edge whose view all those before it bear out, for as long as there is one."""
+    """The tree, grown again and again by the best edge whose view all those before it bear out."""
     poses = _poses_along(tree)
     pairs = [pair for pair in combinations(range(len(finder.clouds)), 2) if not poses.keys() >= set(pair)]
     edges = sorted(finder.register_freely(pairs).items(), key=lambda each: -each[1].agreement.merit)
@@ -240,7 +240,7 @@ def _components(edges: dict[Pair, Registration], count: int) -> np.ndarray:
 
 def _poses_along(tree: dict[Pair, Registration]) -> dict[int, Floats]:
     """In order, and to the first view's frame."""
-    poses = {pair[0]: np.eye(4) for pair in list(tree)[:1]}
+    poses: dict[int, Floats] = {pair[0]: np.eye(4) for pair in list(tree)[:1]}
     for pair, edge in tree.items():
         poses.update([placed_by(pair, edge, poses)])
     return {view: np.linalg.inv(poses[min(poses)]) @ poses[view] for view in sorted(poses)}

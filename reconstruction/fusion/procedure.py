@@ -17,6 +17,7 @@ from reconstruction.fusion.outcome import FusedView, Fusion, too_few_left
 from reconstruction.fusion.views import FEWEST_PIXELS, View
 from reconstruction.meshes.measures import area_share, vertex_areas
 from reconstruction.model import Camera, Floats, FusedModel, Surface
+from reconstruction.model.algebra import unit
 from reconstruction.progress import Progress, silent
 from reconstruction.registration import rigid
 
@@ -76,7 +77,7 @@ def _model(
     views, poses, up, front = fit.posed.views, fit.posed.poses, fit.up, None
     if fit.front is not None:
         axes = poses[fit.front][:3, :3].T
-        front = -axes[2]
+        front = -axes[2] if fit.warps else -unit(np.sum([pose[:3, 2] for pose in poses], axis=0))
         if fit.warps:  # A head nods between views, so its turns have no one axis.
             up = max([*axes[:2], *-axes[:2]], key=lambda axis: axis @ fit.up)
             views = evened(fit.posed, fit.consistencies, fit.front)
@@ -134,8 +135,9 @@ def _corrections(model: FusedModel, fit: Fit, names: list[str]) -> Iterator[str]
     if fit.warps and fit.front is not None and model.disputed is not None:
         moves = np.concatenate([each.moves()[each.view.mask] for each in fit.warped.values()])
         yield (
-            f"The subject moved between views, so the model is as it was in view {names[fit.front]}. The others "
-            f"were warped by {np.median(moves):.1f} mm typically, and by up to {np.percentile(moves, 99):.0f} mm."
+            f"The subject moved between views, so the model is as it was in view {names[fit.front]}. "
+            f"The others were warped by {np.median(moves):.1f} mm typically, "
+            f"and by up to {np.percentile(moves, 99):.0f} mm."
         )
         if (area := vertex_areas(model.vertices, model.faces)[model.disputed].sum()) > NOTED_DISPUTE:
             yield f"{area / 100:.0f} cm² differ too much between the views, and come from that one alone."

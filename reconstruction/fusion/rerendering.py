@@ -75,4 +75,5 @@ def rerendered(view: View, graph: DeformationGraph) -> Rerendered:
     landing = np.zeros((*view.depth.shape, 3), F)
     landing[rows, columns] = points
     rest = rest[own] + pixel_rays(K, x, y) * depth[:, None] - points[own]
-    return Rerendered(View(K, *map(on_grid, grids), view.frame), on_grid(rest), landing)
+    depth, normals, albedo, confidence = map(on_grid, grids)
+    return Rerendered(View(K, depth, normals, albedo, confidence, view.frame), on_grid(rest), landing)

@@ -86,8 +86,8 @@ def judge_warps(sizes: dict[str, float], width: float) -> Iterator[Notice]:
         kind = fault if max(sizes.values()) > LARGE_WARP else caution
         yield kind(
             "warp-large",
-            f"In {name_views(large)} the head had to be bent by up to {max(sizes.values()) * width:.1f} mm on "
-            "average to fit the frontal view.",
+            f"In {name_views(large)} the head had to be bent by about {max(sizes.values()) * width:.1f} mm "
+            "to fit the frontal view.",
             "Have the person keep one expression, and check the calibration.",
         )
 

@@ -1,4 +1,4 @@
-"""Views of someone who did not keep their shape: each is warped on to the frontal one, which stays as it is."""
+"""Views of someone who did not keep their shape are warped on to the frontal one, which stays as it is."""
 
 from dataclasses import dataclass
 
@@ -15,8 +15,8 @@ from reconstruction.model.algebra import dot
 from reconstruction.registration import rigid
 
 SPACING = 0.065  # of the subject's width, between nodes: 14 mm on a head, about what a cheek moves as one
-# Pixels per view, rounds, and the strain that an edge may have. A third of these strains leaves a neck behind;
-# three times as much lets the skull follow the views' errors.
+# Pixels per view, rounds, and the strain that an edge may have. A tenth of these leaves a neck behind,
+# and twice as much lets the skull follow the views' errors.
 SCHEDULE = ((7000, 6, 0.02), (7000, 8, 0.06), (28_000, 5, 0.05), (112_000, 3, 0.035))
 CELLS = 2500
 WIDEST = 70.0  # degrees to a view that it is matched with

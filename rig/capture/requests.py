@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
 from reconstruction.errors import InputError
 from reconstruction.files.label import Label
@@ -9,6 +10,7 @@ from reconstruction.files.series import MAX_VIEWS, MIN_VIEWS
 from reconstruction.remedies import InTerminal, Remedy
 
 FULL_CIRCLE = 360.0
+_FACE_VIEWS, _WIDEST_FACE = 3, 180
 _LEAST_STEP = 1.0  # degrees; it also catches an arc given in radians or in turns
 
 
@@ -23,6 +25,18 @@ class NewSeries:
     calibration: Path | None = None  # in place of the rig's own
     auto_exposure: bool = False
     label: Label | None = None
+    face: bool = False  # of a person, who is guided from view to view
+
+    @classmethod
+    def of_face(cls, views: int | None, arc: float | None, **more: Any) -> Self:
+        views = _FACE_VIEWS if views is None else views
+        arc = (90.0 if views <= _FACE_VIEWS else 120.0) if arc is None else arc
+        if views % 2 == 0 or not arc <= _WIDEST_FACE:
+            raise InputError(
+                f"A face cannot be taken in {views} views over {arc:g} degrees.",
+                f"Take 3, 5 or 7, so that one is frontal, over at most {_WIDEST_FACE} degrees.",
+            )
+        return cls(views, arc, by_hand=True, face=True, **more)
 
     def __post_init__(self) -> None:
         if not MIN_VIEWS <= self.views <= MAX_VIEWS:

@@ -54,12 +54,14 @@ def capture_series(
     while_exposing: WhileExposing = nullcontext,
     rig: Rig | None = None,
     solve_options: Mapping[str, Option] | None = None,
+    wants_again: Callable[[int], bool] = lambda view: False,
 ) -> Path:
     """Shoot the views, turning the subject between them, and return the series' folder.
 
     `hand` is asked only where no motor turns. `on_view` hears of each view once it is whole on disk, also of
     those from an earlier run. `while_exposing` is entered for each burst. `rig` is the instrument's, if the
     caller has it open. `solve_options` are kept with a new series, for whoever goes on with it.
+    Of a face, `wants_again` is asked after each view, before the person turns on.
     """
     if isinstance(series_request, NewSeries):
         opening = _begun(instrument, series_request, job, need_calibration, solve_options)
@@ -68,7 +70,7 @@ def capture_series(
     with opening as (store, folder):
         sitting = _Sitting(instrument, series_request, store, folder, job, on_view)
         with sitting.telling_how_to_go_on(), store.noting_failure():
-            sitting.shoot(hand, while_exposing, rig)
+            sitting.shoot(hand, while_exposing, rig, wants_again)
     return folder.path
 
 
@@ -91,7 +93,9 @@ class _Sitting:
         # Until each has frames that are accepted, or can be fetched.
         self._again = set(series_request.reshoot if isinstance(series_request, ResumedSeries) else ())
 
-    def shoot(self, hand: Hand, while_exposing: WhileExposing, lent: Rig | None) -> None:
+    def shoot(
+        self, hand: Hand, while_exposing: WhileExposing, lent: Rig | None, wants_again: Callable[[int], bool]
+    ) -> None:
         job, folder, connections = self._job, self._folder, self._connections
         wanted = []
         for view, path in enumerate(folder.views, 1):
@@ -120,7 +124,8 @@ class _Sitting:
                     job.say("The table is taken to stand where it stopped. If it has moved, turn by hand.")
             turner = Turner(folder, hand, motor, config.turntable, connections.clock, job)
             held.enter_context(connections.card_for(folder.path))
-            for view in wanted:
+            while wanted:
+                view = wanted.pop(0)
                 job.stop_between_views()
                 if view in self._again or not self._fetched(rig, view):
                     turner.bring_to(view)
@@ -130,9 +135,12 @@ class _Sitting:
                         self._store.update(metered_from=asked_for(self._instrument.config))
                         metering = False
                     # On the motor's table, the next view follows with no word to the subject.
-                    self._shoot_view(rig, view, may_move=motor is None or view == wanted[-1])
+                    self._shoot_view(rig, view, may_move=motor is None or not wanted)
                 pass_on_notices(folder.views[view - 1], job)
                 self._on_view(view, folder.views[view - 1])
+                if folder.series.living and wants_again(view):
+                    self._again.add(view)
+                    wanted.insert(0, view)
         if rig.unrestored:
             job.notify(rig.unrestored)
 

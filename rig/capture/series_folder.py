@@ -44,7 +44,10 @@ class SeriesFolder:
             simulated=simulated, motor=motor, front_degrees=front, at_degrees=front if motor else None
         )
         write_table_record(path, record)
-        write_series(path, Series(turned_by="motor" if motor else "hand", views=views))
+        write_series(
+            path,
+            Series(turned_by="motor" if motor else "hand", living=series_request.face or None, views=views),
+        )
         return cls.open(path)
 
     @classmethod

@@ -20,10 +20,19 @@ class Turn:
     views: int
     facing: float  # degrees from where the subject's front faces the camera
     by: float | None = None  # degrees from the view shot just before, if there is one
+    face: bool = False
 
     @property
     def instruction(self) -> str:
         facing = round((self.facing + 180) % 360 - 180)
+        if self.face:
+            way = f"{abs(facing)} degrees to their own {'left' if facing > 0 else 'right'} of the lens"
+            return (
+                f"View {self.view} of {self.views}. Have the person turn with the chair until they face "
+                f"{way if facing else 'the lens'}, look straight ahead, and close their eyes."
+                + " The model keeps the expression of this view."
+                * (not facing)
+            )
         side = "right" if facing > 0 else "left"
         where = {0: "faces the camera", 180: "faces away from the camera"}.get(
             abs(facing), f"points {abs(facing)} degrees to the {side}, as the camera sees it"
@@ -96,7 +105,13 @@ class Turner:
             )
         self._folder.note_table(None)
         by = None if self._last is None else degrees - self._last
-        turn = Turn(view, len(self._folder.views), degrees - self._folder.record.front_degrees, by)
+        turn = Turn(
+            view,
+            len(self._folder.views),
+            degrees - self._folder.record.front_degrees,
+            by,
+            bool(self._folder.series.living),
+        )
         self._job.say(turn.instruction)
         self._hand.turn(turn)
         self._job.stop_if_cancelled()

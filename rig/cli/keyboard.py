@@ -47,6 +47,16 @@ class KeyboardHand:
                 return
 
 
+def wants_view_again(question: str) -> bool:
+    """The job has just said why. With nobody at the keyboard, the view is kept."""
+    _forget_typed_ahead()
+    with suppress(EOFError):
+        while is_attended():
+            if (typed := input("  Enter shoots it again, k keeps it: ").strip().lower()) in ("", "k"):
+                return not typed
+    return False
+
+
 def is_attended() -> bool:
     return bool(sys.stdin and sys.stdin.isatty())
 

@@ -12,6 +12,9 @@ Arc = Annotated[
         metavar="DEGREES", help="With --views: from the first view to the last. Default: all round."
     ),
 ]
+Face = Annotated[
+    bool, typer.Option("--face", help="A person from ear to ear, guided through three views or --views.")
+]
 ByHand = Annotated[
     bool, typer.Option("--by-hand", help="Turn the subject yourself, although there is a motor.")
 ]

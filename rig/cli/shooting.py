@@ -20,7 +20,7 @@ from rig.store.kinds import kind_of
 from rig.store.record import shot_with
 
 _RIG = ("config", "sim", "leds", "full_size", "seed", "sitter")
-_SETTLED = ("views", "arc", "out", "calibration", "auto_exposure")  # by the first shot
+_SETTLED = ("views", "face", "arc", "out", "calibration", "auto_exposure")  # by the first shot
 _LABEL = ("subject", "visit", "note")
 
 
@@ -35,6 +35,10 @@ def series_request() -> SeriesRequest | None:
             return ResumedSeries(resume, reshoot, by_hand)
         return None
     refuse(["reshoot"], "without --resume", "Name the series' folder with --resume DIR.")
+    if "face" in typed:
+        more = {"out": _path("out"), "calibration": _path("calibration"), "label": _label()}
+        more |= current.given(["auto_exposure"])
+        return NewSeries.of_face(typed.get("views"), typed.get("arc"), **more)
     if "views" not in typed:
         refuse(["arc", "by_hand"], "for a single view", "Add --views N.")
         return None

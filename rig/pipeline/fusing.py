@@ -91,6 +91,7 @@ def _fuse(
         names=[view.name for view in offered],
         degrees=[found.degrees[views.index(view)] for view in offered],
         motor=found.motor,
+        living=found.living,
         closed=closed,
         keep_plate=keep_plate,
         progress=job.progress,

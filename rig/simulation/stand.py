@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from reconstruction.files.series import read_series
 from reconstruction.files.turntable import read_table_record
 from reconstruction.model import Surface
 from rig.capture.requests import NewSeries, SeriesRequest
+from rig.capture.series_folder import is_series
 from rig.capture.turning import Turn
 from rig.config import TurntableSettings
 from rig.simulation.faults import Faults
-from rig.simulation.scene import Studio, Turntable, figurine, head
+from rig.simulation.scene import Chair, Studio, Turntable, figurine, head
 from rig.simulation.stepper import Stepper
 
 _HAND_ERROR = 3.0  # degrees, as a standard deviation: a turn by eye
@@ -17,7 +19,9 @@ _HAND_ERROR = 3.0  # degrees, as a standard deviation: a turn by eye
 class Stand:
     """It knows the `Truth` of the view that would be shot now. At 0 degrees the subject faces the camera."""
 
-    def __init__(self, room: Studio, table: Turntable, stepper: Stepper | None, degrees: float = 0.0) -> None:
+    def __init__(
+        self, room: Studio, table: Turntable | Chair, stepper: Stepper | None, degrees: float = 0.0
+    ) -> None:
         self.table, self.stepper, self.calibration = table, stepper, room.calibration
         self._room = room
         self._by_hand = degrees
@@ -41,13 +45,21 @@ class Stand:
         return self.studio().truth()
 
 
-def stand_for(series_request: SeriesRequest, room: Studio, settings: TurntableSettings) -> Stand:
-    """The figurine for a full circle, and the head for an arc. A resumed series finds it as it was left."""
+def stand_for(
+    series_request: SeriesRequest, room: Studio, settings: TurntableSettings, sitter: float | None = None
+) -> Stand:
+    """The figurine for a full circle, the head for an arc, and for a face a sitter, swollen by so many mL.
+
+    A resumed series finds it as it was left.
+    """
     if isinstance(series_request, NewSeries):
-        front, degrees = series_request.front, 0.0
+        front, degrees, is_face = series_request.front, 0.0, series_request.face
     else:
         record = read_table_record(series_request.folder)
         front, degrees = record.front_degrees, (record.at_degrees or 0.0) - record.front_degrees
+        is_face = is_series(series_request.folder) and bool(read_series(series_request.folder).living)
+    if is_face:
+        return Stand(room, Chair(room.seed, sitter or 0.0), None, degrees)
     table = Turntable(head(), lean=0, plate=False) if front else Turntable(figurine())
     return Stand(
         room, table, Stepper(Faults(), settings.degrees_per_step) if settings.motor else None, degrees

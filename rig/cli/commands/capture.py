@@ -18,6 +18,7 @@ def command(
     visit: capture_options.Visit = None,
     note: capture_options.Note = None,
     sitter: capture_options.Sitter = None,
+    face: series_options.Face = False,
 ) -> None:
     """Shoot one frame per LED and a dark one, without reconstructing."""
     from reconstruction.files.calibration_json import CALIBRATION_FILE

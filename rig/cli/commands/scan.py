@@ -44,10 +44,11 @@ def command(
     visit: capture_options.Visit = None,
     note: capture_options.Note = None,
     sitter: capture_options.Sitter = None,
+    face: series_options.Face = False,
 ) -> None:
     """Shoot, compute the 3D model and show it."""
     from reconstruction.files.manifest import RESULT_FOLDER
-    from rig.cli import shooting, solving, summaries
+    from rig.cli import keyboard, shooting, solving, summaries
 
     typed = current.given(name for name in solving.OPTIONS if name != "calibration")
     request, series = solving.request_of(typed), shooting.series_request()
@@ -61,7 +62,14 @@ def command(
                 current.subject = Subject(solved.folder.parent, None, typed, series=True)
 
             scanned = scan_series(
-                instrument, series, hand, request, job, on_solved=on_solved, **solving.fusing(typed)
+                instrument,
+                series,
+                hand,
+                request,
+                job,
+                on_solved=on_solved,
+                ask_again=keyboard.wants_view_again,
+                **solving.fusing(typed),
             )
             folder = scanned.folder
             summaries.tell_fused(scanned.report, scanned.result, job)

@@ -16,6 +16,7 @@ from rig.console.worker.jobs import Done, Snapshot
 from rig.pipeline.library import ScanAccount
 from rig.study.subjects import solved_visits
 
+_FACE = "From ear to ear, in three views. Seat the person on a swivel chair, with no head rest."
 _LOOK_SECONDS = 0.5  # for a subject's code that has been typed
 
 
@@ -144,7 +145,7 @@ def _next_scan(tab: Tab, kind: str = "primary large") -> ui.button:
 
 def _form(tab: Tab) -> None:
     choices, state = tab.choices, tab.state
-    turnings = {"none": "One view", "motor": "Turntable", "hand": "Turn by hand"}
+    turnings = {"none": "One view", "face": "Face", "motor": "Turntable", "hand": "Turn by hand"}
     if not tab.actions.has_motor:
         del turnings["motor"]
 
@@ -166,11 +167,12 @@ def _form(tab: Tab) -> None:
         if tab.actions.simulated:
             _sitters(tab)
         tab.choice("turning", turnings)
-        with tab.shown(box("stack tight"), lambda: choices.turning != "none"):
+        with tab.shown(box("stack tight"), lambda: choices.turning in ("motor", "hand")):
             with box("line"):
                 ui.number("Views").props(FIELD).classes("grow").bind_value(choices, "views")
                 ui.number("Arc, degrees").props(FIELD).classes("grow").bind_value(choices, "arc")
-            words("8 views over 360° suit an object, and 5 over 120° a face.", "quiet")
+            words("8 views over 360° suit an object.", "quiet")
+        tab.text(lambda: _FACE * (choices.turning == "face"), "quiet")
         with box("line"):
             words("Countdown", "quiet")
             tab.choice("countdown", {0: "None", 3: "3 s", 5: "5 s", 10: "10 s"})
@@ -204,6 +206,9 @@ def _under_way(tab: Tab, first: Snapshot) -> None:
         tab.text(lambda: "The subject may move." * (is_solving() and not first.is_series), "lead")
         go_on = tab.button("Shoot", lambda: tab.worker.answer("shoot"), kind="primary large", key="Space")
         tab.shown(go_on, lambda: work().question)
+        other = tab.button("", lambda: tab.worker.answer("otherwise"))
+        tab.follow(other, lambda: work().otherwise, other.set_text)
+        tab.shown(other, lambda: work().question and work().otherwise)
         parts.progress(tab, work)
         tab.text(news)
         tab.section(lambda: work().notices, parts.notices)

@@ -128,6 +128,8 @@ class Actions:
         if choices.turning == "none":
             task = partial(scanning.scan, folder=folder, countdown=choices.countdown, label=label)
             return self.worker.start("scan", "scanning", task, **self._about(folder))
+        if choices.turning == "face":
+            return self._series(NewSeries.of_face(None, None, out=folder, label=label), folder)
         views = _whole(choices.views, "views", MIN_VIEWS, MAX_VIEWS)
         return self._series(
             NewSeries(views, choices.arc or 0, choices.turning == "hand", folder, label=label), folder
@@ -229,7 +231,7 @@ class Actions:
             series_request=series_request,
             folder=folder,
             countdown=self.state.choices.countdown,
-            assemble=self._for_series,
+            assemble=partial(self._for_series, sitter=self.state.choices.sitter),
         )
         return self.worker.start("scan", "scanning a series", task, is_series=True, **self._about(folder))
 

@@ -24,7 +24,7 @@ from rig.pipeline.freshness import staleness
 from rig.pipeline.fusing import fuse_folder, request_of_view
 from rig.pipeline.library import StoredScan
 from rig.pipeline.request import Request
-from rig.pipeline.series import fault_of_view, whether_to_rest
+from rig.pipeline.series import fault_of_view, question_about, whether_to_rest
 from rig.pipeline.solving import solve_again
 from rig.pipeline.steps import reconstruct
 from rig.pipeline.views import solve_view
@@ -53,14 +53,16 @@ def solve_as_fetched(errand: Errand, folder: Path, leds: int) -> None:
 
 
 def fuse_as_shot(errand: Errand, folder: Path) -> None:
-    """It is fed the number and the folder of each view, and says at once if one is faulty."""
-    solved, faulty = {}, []
+    """It is fed the number and the folder of each view, and delivers what to ask about it."""
+    solved, faulty = {}, set[int]()
     for view, path in errand.fed():
         request = request_of_view(path, folder, earlier_request(folder))
         solved[path] = solve_view(path, request, lambda step, done: errand.stop_if_cancelled())
+        faulty.discard(view)
         if notice := fault_of_view(view, solved[path]):
-            faulty.append(view)
+            faulty.add(view)
             errand.notify(notice)
+        errand.deliver(question_about(view, solved[path]))
     errand.say(whether_to_rest(folder, faulty))
     options = earlier_options(folder)
     kept = {name: bool(options.get(name)) for name in ("closed", "keep_plate")}

@@ -122,10 +122,10 @@ class DeviceWorker:
             self.pace()
         return True
 
-    def ask(self, work: Work, question: str) -> str:
-        """The operator's answer. The live view runs meanwhile."""
+    def ask(self, work: Work, question: str, otherwise: str = "") -> str:
+        """The answer: "shoot", or "otherwise" if that has a label. The live view runs meanwhile."""
         work.answer = ""
-        work.tell(phase="asking", cue="", question=question)
+        work.tell(phase="asking", cue="", question=question, otherwise=otherwise)
         while not work.answer:
             self.stop_if_unattended()
             self.show_live()
@@ -135,12 +135,18 @@ class DeviceWorker:
 
     @contextmanager
     def solving(
-        self, work: Work, function: Callable[..., object], *arguments: object
+        self,
+        work: Work,
+        function: Callable[..., object],
+        *arguments: object,
+        deliver: Callable[[Any], object] | None = None,
     ) -> Iterator[tuple[Feed, Computation]]:
         """The solver takes in what the block shoots. If the block fails, the computation is dropped."""
         feed = Feed()
         computation = _in_thread(
-            lambda: self.solver.run(work.job, function, *arguments, feed=feed, deliver=work.deliver)
+            lambda: self.solver.run(
+                work.job, function, *arguments, feed=feed, deliver=deliver or work.deliver
+            )
         )
         try:
             yield feed, computation

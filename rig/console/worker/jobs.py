@@ -64,6 +64,7 @@ class Snapshot:
     shoots_at: float | None = None  # when the countdown ends, by time.monotonic
     has_shot: bool = False
     question: str = ""  # while it waits for the operator
+    otherwise: str = ""  # the label of its other answer, if it has one
     deliveries: int = 0  # how often `Work.delivery` has changed
     is_stopping: bool = False  # cancelled, and on the way to a safe point
     ending: Ending | None = None

@@ -78,20 +78,46 @@ def series(
             rig, views = connected(worker, work), len(find_views(folder).folders)
         if by_motor:
             count_down(worker, work, countdown)
-        with worker.solving(work, computations.fuse_as_shot, folder) as (feed, computation):
+        fed, questions = list[int](), list[str]()  # one of each for every view that is solved
+        solving = worker.solving(work, computations.fuse_as_shot, folder, deliver=questions.append)
+        with solving as (feed, computation):
 
             def on_view(view: int, path: Path) -> None:
                 whole.add(view)
+                fed.append(view)
                 feed.put((view, path))
                 if len(whole) < views and work.now.cue == "hold":
                     work.tell(cue="stay")
                     if worker.stop_if_unattended():  # before the table turns
                         count_down(worker, work, countdown)
 
+            def wants_again(view: int) -> bool:
+                while len(questions) < len(fed) and not computation.done():
+                    work.job.progress(f"Checking view {view}", view / views)
+                    worker.stop_if_unattended()
+                    worker.pace()
+                if len(questions) < len(fed):  # The job ends with the solver's failure.
+                    return False
+                if not questions[-1]:
+                    work.job.say(f"That was good: view {view} is kept.")
+                    return False
+                again = worker.ask(work, questions[-1], "Keep it") == "shoot"
+                if again:
+                    work.tell(notices=tuple(each for each in work.now.notices if f"View {view} " not in each))
+                return again
+
             with announced(worker, work, rig, countdown):
                 person = _AskedHand(worker, work, hand, countdown)
                 instrument = _without_metering(devices.instrument)
-                capture_series(instrument, series_request, person, work.job, on_view=on_view, rig=rig)
+                capture_series(
+                    instrument,
+                    series_request,
+                    person,
+                    work.job,
+                    on_view=on_view,
+                    rig=rig,
+                    wants_again=wants_again,
+                )
     finally:
         devices.exchange(before)
     return computation

@@ -25,7 +25,7 @@ class Choices:
     sitter: float | None = None  # mL of swelling, if the simulated subject is a person
     show_last_visit: bool = True
     countdown: int = 3  # seconds
-    turning: Literal["none", "motor", "hand"] = "none"
+    turning: Literal["none", "motor", "hand", "face"] = "none"
     views: float | None = 8
     arc: float | None = 360
     board: str = Board().size

@@ -12,7 +12,7 @@ from rig.simulation.scene.materials import MATERIALS, MadeOf, Material
 from rig.simulation.scene.pebble import pebble
 from rig.simulation.scene.sensor import FULL_SENSOR, SMALL_SENSOR
 from rig.simulation.scene.shells import shells
-from rig.simulation.scene.sitter import Posture, fidgeting, settled, sitter
+from rig.simulation.scene.sitter import Chair, Posture, fidgeting, settled, sitter
 from rig.simulation.scene.solid import Solid
 from rig.simulation.scene.studio import Studio
 from rig.simulation.scene.subject import Group, Hits, Subject
@@ -23,6 +23,7 @@ __all__ = [
     "FULL_SENSOR",
     "MATERIALS",
     "SMALL_SENSOR",
+    "Chair",
     "Flaws",
     "Group",
     "Hits",

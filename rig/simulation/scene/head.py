@@ -13,25 +13,27 @@ SKIN = (0.62, 0.42, 0.32)
 FRECKLE = (0.46, 0.27, 0.18)
 LIPS = (0.52, 0.22, 0.19)
 HAIR = (0.20, 0.12, 0.07)
+MOUTH = (0.0, 82.0, 88.0)
 CHEEK, SWELLING_WIDTH = (38.0, 100.0, 72.0), 10.0  # mm: a swelling's middle, and its standard deviation
 
 
-def head(*, white: bool = False, gloss: float = 0.0, swelling: float = 0.0) -> Solid:
+def head(*, white: bool = False, gloss: float = 0.0, swelling: float = 0.0, gape: float = 0.0) -> Solid:
     """245 mm tall from the base of its neck, with closed eyes, coloured unless `white`.
 
-    The cheek on the picture's right is swollen by about `swelling` mL.
+    The cheek on the picture's right is swollen by about `swelling` mL, and the mouth open by `gape` mm.
     """
-    return Solid(_shape(swelling), None if white else _colours, gloss=gloss)
+    return Solid(_shape(swelling, gape), None if white else _colours, gloss=gloss)
 
 
-@lru_cache(maxsize=3)
-def _shape(swelling: float) -> Shape:
+@lru_cache(maxsize=4)
+def _shape(swelling: float, gape: float) -> Shape:
     def swollen(at: Place) -> Floats:
         squared = sum((along - middle) ** 2 for along, middle in zip(at, CHEEK, strict=True))
         height = 1000 * swelling / (2 * np.pi * SWELLING_WIDTH**2)
-        return _form(at) - np.float32(height) * np.exp(-squared / (2 * SWELLING_WIDTH**2))
+        form = _form(at) - np.float32(height) * np.exp(-squared / (2 * SWELLING_WIDTH**2))
+        return carved(2, form, egg(at, MOUTH, (20, gape / 2, 20))) if gape else form
 
-    return Shape((-90, 0, -98), (90, 245, 112), swollen if swelling else _form, _relief)
+    return Shape((-90, 0, -98), (90, 245, 112), swollen if swelling or gape else _form, _relief)
 
 
 def _form(at: Place) -> Floats:

@@ -1,6 +1,6 @@
 """A person who does not quite hold still: the head turns on its neck, and the shoulders breathe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -15,6 +15,7 @@ from rig.simulation.scene.turntable import Standing, rigid
 
 NECK = (0.0, 30.0, -12.0)  # mm in the head's frame, about which it turns
 BREATH = np.array([0, 0.8, 0.6])  # the chest rises and comes forward
+_FRONTAL, _SMILE = 15.0, 0.6  # degrees; mL, which moves a cheek by a millimetre
 PORES = 0.03  # of the albedo, at each of two sizes
 
 
@@ -25,6 +26,8 @@ class Posture:
     shift: Point = (0, 0, 0)  # mm of the whole body
     turn: Point = (0, 0, 0)  # degrees of the head about x, y and z: a nod, a shake and a tilt
     breath: float = 0.0  # mm of the shoulders
+    chair: float = 0.0  # degrees, anticlockwise seen from above
+    gape: float = 0.0  # mm by which the mouth is open
 
 
 def sitter(
@@ -32,9 +35,9 @@ def sitter(
 ) -> Group:
     """Head and bare shoulders, with the cheeks about `distance` mm from the camera."""
     posture = posture or Posture()
-    seat = rigid((0, 95, distance + 70), (180, 0, 0)) @ rigid(posture.shift)
+    seat = rigid((0, 95, distance + 70), (180, 0, 0)) @ rigid(posture.shift, (0, posture.chair, 0))
     on_neck = rigid(NECK, posture.turn) @ np.linalg.inv(rigid(NECK))
-    skull, shoulders = _skull(swelling), _shoulders()
+    skull, shoulders = _skull(swelling, posture.gape), _shoulders()
     return Group(
         Standing(skull, seat @ on_neck), Standing(shoulders, seat @ rigid(tuple(posture.breath * BREATH)))
     )
@@ -61,8 +64,22 @@ def settled(seed: int) -> Posture:
     return Posture((x, y, z), (nod, shake, tilt), random.uniform(0, 2))
 
 
-def _skull(swelling: float) -> Solid:
-    plain = head(swelling=swelling)
+@dataclass(frozen=True)
+class Chair:
+    """Someone who turns with it, and settles: off the front, the head is askew and a cheek has moved."""
+
+    seed: int = 0
+    swelling: float = 0.0  # mL
+
+    def turned(self, degrees: float) -> Group:
+        if abs(degrees) < _FRONTAL:
+            return sitter(Posture(chair=degrees), swelling=self.swelling)
+        posture = replace(settled(360 * self.seed + round(degrees) % 360), chair=degrees)
+        return sitter(posture, swelling=self.swelling + np.copysign(_SMILE, degrees))
+
+
+def _skull(swelling: float, gape: float) -> Solid:
+    plain = head(swelling=swelling, gape=gape)
 
     def skin(at: Place) -> Floats:
         return plain.albedo(np.column_stack(at)) * _pores(at)

@@ -21,8 +21,9 @@ CLEAR_CORRELATION = 0.5  # the others' correlation from which it tells
 LOST_CORRELATION = 0.6  # the part of theirs that is too little
 SLIP = 3.0  # tolerances
 MISSED_TURN = 3.0  # degrees: a belt's or a gear's play is less
-# The median move of a head's skin, as a part of its width: 1 and 2 mm. A face at rest moves by 0.2.
-SOME_WARP, LARGE_WARP = 0.005, 0.01
+# The median move of a head's skin, as a part of the subject's width: 0.4 and 1 mm. Rendered faces that keep
+# their expression move by 0.15 to 0.3, and side views that are 9% too wide by 0.5.
+SOME_WARP, LARGE_WARP = 0.002, 0.005
 ORDER = (
     "Check that the views show one subject in the order of turning, at most 60° apart, and that it kept its "
     "shape and was not turned over."

@@ -53,18 +53,23 @@ def errors(fusion, front=1):
     return chosen, points[chosen], np.abs(SKULL.solid.shape.distance(points[chosen]))
 
 
+def frontal_error(seed=0):
+    """The median of that view alone. Most is its distance, which nothing aligns here."""
+    points = view(0, seed).points().reshape(-1, 3)
+    points = SKULL.in_own_frame(points[np.isfinite(points[:, 2])])
+    return np.median(np.abs(SKULL.solid.shape.distance(points[points[:, 1] > 60])))
+
+
 def test_the_model_is_the_face_of_the_frontal_view_from_ear_to_ear():
     fusion = fused()
     chosen, points, off = errors(fusion)
     assert fusion.severity is Severity.GOOD and "as it was in view 2" in fusion.corrections[0]
-    assert np.median(off) < 0.4 and np.mean(off > 2) < 0.03
-    assert (
-        np.median(off[np.linalg.norm(points - CHEEK, axis=1) < 8]) < 0.45
-    )  # It had moved by 1 mm in both others.
+    assert np.median(off) < frontal_error() and np.mean(off > 2) < 0.03
+    cheek = np.linalg.norm(points - CHEEK, axis=1) < 8  # It had moved by 1 mm in both other views.
+    assert np.median(off[cheek]) < frontal_error()
     assert all((np.abs(points - (side * 72, 134, -6)).max(axis=1) < 10).sum() > 20 for side in (1, -1))
-    assert (
-        np.mean(off < 3 * np.hypot(fusion.model.sigma[chosen], 0.2)) > 0.97
-    )  # with the error of the distance
+    sigma = np.hypot(fusion.model.sigma[chosen], 0.2)  # with the error of the distance
+    assert np.mean(off < 3 * sigma) > 0.97
 
 
 def test_held_rigid_the_same_views_are_worse():
@@ -76,7 +81,7 @@ def test_held_rigid_the_same_views_are_worse():
 def test_five_views():
     fusion = fuse([view(degrees, 2) for degrees in (-60, -30, 0, 30, 60)], living=True)
     _, _, off = errors(fusion, front=2)
-    assert fusion.severity is Severity.GOOD and np.median(off) < 0.4 and np.mean(off > 2) < 0.03
+    assert fusion.severity is Severity.GOOD and np.median(off) < frontal_error(2) and np.mean(off > 2) < 0.03
 
 
 def test_it_opens_upright_and_facing_front_and_is_less_sure_where_it_was_warped(tmp_path):
@@ -89,12 +94,27 @@ def test_it_opens_upright_and_facing_front_and_is_less_sure_where_it_was_warped(
     assert np.median(model.sigma[shoulders]) > 1.5 * np.median(model.sigma[face])
 
 
-def test_a_mouth_that_opened_comes_from_the_frontal_view_alone():
-    gaping = solved(scene.sitter(scene.Posture(turn=(2, 1, 0), chair=45, gape=22)), 7)
-    fusion = fuse([view(-45), view(0), gaping], living=True)
+@cache
+def gaping(degrees):
+    return solved(scene.sitter(scene.Posture(turn=(2, 1, 0), chair=degrees, gape=22)), 70 + degrees)
+
+
+def closed_mouth(fusion):
     chosen, points, off = errors(fusion)
     mouth = (np.abs(points - MOUTH) < (14, 7, 25)).all(axis=1)
     assert mouth.sum() > 50 and np.percentile(off[mouth], 90) < 1.2
+    return chosen, mouth
+
+
+def test_a_mouth_that_opened_in_one_view_comes_from_the_others():
+    fusion = fuse([view(-45), view(0), gaping(45)], living=True)
+    chosen, mouth = closed_mouth(fusion)
+    assert fusion.model.seen[chosen][mouth].max() == 2
+
+
+def test_a_mouth_that_opened_in_both_side_views_comes_from_the_frontal_view_alone():
+    fusion = fuse([gaping(-45), view(0), gaping(45)], living=True)
+    chosen, mouth = closed_mouth(fusion)
     disputed = fusion.model.disputed[chosen]
     assert disputed[mouth].mean() > 0.5 and disputed[~mouth].mean() < 0.05
     assert np.median(fusion.model.seen[chosen][mouth]) == 1 and "from that one alone" in fusion.corrections[1]
@@ -129,7 +149,7 @@ def test_a_pixel_of_a_side_view_finds_its_place_on_the_fused_face():
     """Although the head was askew in that view."""
     specimen, found, true = Specimen(fused().model, Scale(0.002)), [], []
     for chart, degrees, spot in zip(
-        specimen.charts, ARC, [(-50, 150, 55), (0, 113, 109), (50, 150, 55)], strict=True
+        specimen.charts, ARC, [(50, 150, 55), (0, 113, 109), (-50, 150, 55)], strict=True
     ):
         subject = scene.Chair().turned(degrees)
         points = subject.parts[0].in_own_frame(ROOM.showing(subject).truth().points())

@@ -63,25 +63,26 @@ def test_a_plain_box_says_that_it_looks_alike_unless_a_motor_turned_it():
 
 
 def test_views_in_any_order_find_their_places():
-    angles = [0, 180, 45, 225, 90, 270, 135, 315]
+    angles = 110, 60, 30, 15, 0, 180, 195, 210, 240, 290  # Neither the gap nor the ends can be bridged.
     fusion = fuse(views(angles))
-    assert fusion.severity is Severity.GOOD and "placed by their shapes" in fusion.corrections[-1]
+    assert fusion.severity is Severity.GOOD and "placed by their shapes" in " ".join(fusion.corrections)
     assert worst_turn(fusion, map(table().pose, angles)) < 1 and (errors(fusion.model) < [0.4, 2.5]).all()
 
 
 def test_views_that_cannot_be_put_in_order_are_a_fault(monkeypatch):
     monkeypatch.setattr(pose_graph, "MOST_UNORDERED", 0)
     monkeypatch.setattr("reconstruction.fusion.pairwise_registration.LEAST_MERIT", -1)  # so that any two join
-    fusion = fuse(views([0, 180, 45, 225, 90, 270, 135, 315]))
+    fusion = fuse(views([0, 30, 60, 240, 270, 300, 120, 150, 180]))
     assert "poses-conflict" in codes(fusion) and fusion.severity is Severity.FAULT
 
 
 @pytest.mark.thorough
-def test_a_second_round_upside_down_gives_the_underside():
+def test_a_second_round_upside_down_finds_its_place_and_adds_surface():
     slips = [None] * 8 + [scene.Slip((0, table().solid.shape.height, 0), (180, 0, 0))] * 8
     stands = [table().turned(degrees, slip).alone() for degrees, slip in zip(ROUND * 2, slips, strict=True)]
     fusion = fuse(map(exact, stands))
-    assert worst_turn(fusion, [each.pose for each in stands]) < 1 and fusion.coverage > 0.93
+    assert worst_turn(fusion, [each.pose for each in stands]) < 1
+    assert fusion.coverage > fuse(map(exact, stands[:8])).coverage + 0.03
 
 
 def test_a_sheet_that_two_views_share_is_removed():

@@ -195,8 +195,8 @@ def _under_way(tab: Tab, first: Snapshot) -> None:
         return found.now if (found := tab.state.jobs.find(first.job)) else first
 
     def news() -> str:
-        said = work().said
-        return said[-1] if said and not said[-1].startswith("View ") else ""
+        said = [each for each in work().said[-2:] if not each.startswith("View ")]
+        return said[-1] if said else ""
 
     def is_solving() -> bool:
         return work().phase == "computing"

@@ -63,7 +63,7 @@ def test_a_plain_box_says_that_it_looks_alike_unless_a_motor_turned_it():
 
 
 def test_views_in_any_order_find_their_places():
-    angles = 110, 60, 30, 15, 0, 180, 195, 210, 240, 290  # Neither the gap nor the ends can be bridged.
+    angles = 0, 310, 260, 245, 230, 50, 65, 80, 130, 180  # Neither the gap nor the ends can be bridged.
     fusion = fuse(views(angles))
     assert fusion.severity is Severity.GOOD and "placed by their shapes" in " ".join(fusion.corrections)
     assert worst_turn(fusion, map(table().pose, angles)) < 1 and (errors(fusion.model) < [0.4, 2.5]).all()

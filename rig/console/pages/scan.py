@@ -196,7 +196,7 @@ def _under_way(tab: Tab, first: Snapshot) -> None:
 
     def news() -> str:
         said = [each for each in work().said[-2:] if not each.startswith("View ")]
-        return said[-1] if said else ""
+        return said[-1] if said and not (work().question and work().otherwise) else ""
 
     def is_solving() -> bool:
         return work().phase == "computing"

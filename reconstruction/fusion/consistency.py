@@ -71,7 +71,7 @@ def _consistency(posed: PosedViews, own: int, fronts: list[Floats], prevails: bo
         points, count = view.points_at(rows, columns).astype(F), np.zeros(len(rows), np.uint8)
         for other in others:
             seen = rigid.moved(posed.motion(own, other), points)
-            count += seen[:, 2] < fronts[other][posed.views[other].pixels_of(seen)] - AFLOAT * length
+            count += posed.views[other].sees_through(seen, fronts[other], AFLOAT * length)
         return count
 
     rows, columns = np.nonzero(view.mask & ~confirmed)

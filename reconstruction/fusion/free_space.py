@@ -52,8 +52,8 @@ class FreeSpace:
 
     def _afloat(self, view: int, other: int, motion: Floats) -> float:
         points = rigid.moved(motion, self._points[view])
-        front = self._fronts[other][self._views[other].pixels_of(points)]
-        return float(np.count_nonzero(points[:, 2] < front - self._margin) / max(len(points), 1))
+        afloat = self._views[other].sees_through(points, self._fronts[other], self._margin)
+        return float(np.count_nonzero(afloat) / max(len(points), 1))
 
 
 @dataclass(frozen=True, eq=False)

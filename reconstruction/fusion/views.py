@@ -92,6 +92,10 @@ class View:
         rows, columns = np.ogrid[: len(front), : front.shape[1]]
         return front * ((left < columns) & (columns < right) & (top < rows) & (rows < bottom))
 
+    def sees_through(self, points: Floats, front: Floats, margin: float | np.floating) -> Bools:
+        """(n,) which points (n, 3) lie over `margin` mm before its `front()`, which the caller keeps."""
+        return points[:, 2] < front[self.pixels_of(points)] - margin
+
     def features(self) -> Floats:
         """(H, W, FEATURES) what stays with a point of the subject, whatever the view and the light."""
         grey = self.albedo.mean(axis=2)

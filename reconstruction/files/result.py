@@ -13,9 +13,10 @@ from reconstruction.files.inputs import Inputs
 from reconstruction.files.npz import read_arrays, write_arrays
 from reconstruction.files.reading import FORMAT_VERSION, check_version, find_file
 from reconstruction.files.text import read_json, write_json
+from reconstruction.forward.reflectance import LOBES
 from reconstruction.model import Surface
 from reconstruction.model.notices import Severity
-from reconstruction.model.surface import GRIDS
+from reconstruction.model.surface import GRIDS, Gloss
 from reconstruction.remedies import InTerminal, Remedy
 
 SURFACE_FILE = "result.npz"
@@ -25,7 +26,7 @@ PAGE_FILE = "report.html"
 COMPARISON_FILES = ("comparison.html", "comparison-distances.csv")
 
 _REMEDY = Remedy("Solve the scan again.", InTerminal("`rig reconstruct` does that."))
-_ARRAYS = ("format_version", *GRIDS, "K", "colour_matrix")
+_ARRAYS = ("format_version", *GRIDS, "K", "colour_matrix", "gloss", "gloss_K")
 _DENSE = 0.5  # the part of the grid from which a subject takes longer to compress than to store
 
 
@@ -102,6 +103,8 @@ def write_surface(path: Path | str, surface: Surface) -> None:
     notes = {"format_version": FORMAT_VERSION, "version": __version__, "K": np.asarray(surface.K, float)}
     if surface.colour_matrix is not None:
         arrays["colour_matrix"] = np.asarray(surface.colour_matrix, float)
+    if surface.gloss is not None:
+        arrays |= {"gloss": surface.gloss.peaks, "gloss_K": surface.gloss.K}
     sparse = np.count_nonzero(surface.mask) < _DENSE * surface.depth.size
     write_arrays(Path(path), notes | arrays, compress=bool(sparse))
 
@@ -121,7 +124,9 @@ def read_surface(path: Path | str) -> Surface:
             raise InputError(f"{path}: `{name}` cannot be {values.dtype} of shape {values.shape}.", _REMEDY)
         try:
             with np.errstate(over="raise"):
-                return values.astype(float if name in ("K", "colour_matrix") else np.float32, copy=False)
+                return values.astype(
+                    float if name in ("K", "gloss_K", "colour_matrix") else np.float32, copy=False
+                )
         except FloatingPointError:
             raise InputError(f"{path}: `{name}` holds numbers that are far too large.", _REMEDY) from None
 
@@ -135,6 +140,12 @@ def read_surface(path: Path | str) -> Surface:
         take(name, grid) if name in arrays else None for name in ("confidence", "depth_sigma")
     )
     colour_matrix = take("colour_matrix", (3, 3)) if "colour_matrix" in arrays else None
-    if colour_matrix is not None and not np.isfinite(colour_matrix).all():
-        raise InputError(f"{path}: `colour_matrix` holds numbers that are not finite.", _REMEDY)
-    return Surface(depth, take("normals", (*grid, 3)), albedo, K, confidence, colour_matrix, sigma)
+    gloss = None
+    if "gloss" in arrays:
+        rows, columns = (max(side, 1) for side in (*arrays["gloss"].shape, 1, 1)[:2])
+        gloss = Gloss(take("gloss", (rows, columns, LOBES)), take("gloss_K", (3, 3)))
+    for name in ("colour_matrix", "gloss", "gloss_K"):
+        if name in arrays and arrays[name].dtype.kind == "f" and not np.isfinite(arrays[name]).all():
+            raise InputError(f"{path}: `{name}` holds numbers that are not finite.", _REMEDY)
+    normals = take("normals", (*grid, 3))
+    return Surface(depth, normals, albedo, K, confidence, colour_matrix, sigma, gloss=gloss)

@@ -7,6 +7,7 @@ import numpy as np
 from reconstruction.forward.image import MATERIALS, Parameters, Points
 from reconstruction.forward.response import linearise
 from reconstruction.model import Floats, Solution
+from reconstruction.model.surface import Gloss
 from reconstruction.optimisation.line_search import Termination
 
 
@@ -26,6 +27,10 @@ class FittedModel:
         """What a solver assumes that fits none: Lambert's law, under `count` LEDs."""
         maps = np.full((1, 1, MATERIALS), 1 / MATERIALS), np.zeros((1, 1, count))
         return cls(Parameters.ideal(count), np.eye(3), *maps, (np.zeros(2), 1.0), np.ones((count, 3)))
+
+    @property
+    def gloss(self) -> Gloss:
+        return Gloss(np.maximum(self.materials @ self.parameters.gloss, 0).astype(np.float32), self.K)
 
     def at(self, positions: Floats, normals: Floats) -> Points:
         """For positions (n, 3) in mm, and unit normals (n, 3)."""

@@ -17,6 +17,14 @@ GRIDS = {"depth": np.nan, "normals": np.nan, "albedo": 0.0, "confidence": 0.0, "
 
 
 @dataclass(frozen=True, eq=False)
+class Gloss:
+    """The fitted highlights, on a coarse grid of their own."""
+
+    peaks: Floats  # (h, w, LOBES) float32 of each lobe of `forward.reflectance`, in the unit of the albedo
+    K: Floats  # (3, 3) of that grid
+
+
+@dataclass(frozen=True, eq=False)
 class Surface:
     """A depth map with its normals and colour. `GRIDS` says what they are where depth is NaN."""
 
@@ -29,6 +37,7 @@ class Surface:
     # (H, W) float32 mm: one standard deviation of `depth`, apart from the scale's, which all pixels share
     depth_sigma: Floats | None = None
     cut_from: Camera | None = None  # the picture's, if this grid is a part of it or a coarser one
+    gloss: Gloss | None = None  # if the solver fits it
 
     @property
     def camera(self) -> Camera:

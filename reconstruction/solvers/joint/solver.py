@@ -57,8 +57,9 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
     settled = start.steady and optimiser.steps[-1][-1].size < max(1 / stack.K[0, 0], 0.3 * relative)
     moves = start.length * state.unknowns.parameters.position
     intensities = stack.leds.intensities * np.exp(gains - gains.mean())[:, None]
+    model = fitted_model(state, summary, value_unit, start.light_unit)
     return FittedSolution(
-        surface,
+        replace(surface, gloss=model.gloss),
         solver="joint",
         converged=bool(settled and state.noise.pixel < settings.MOST_NOISE),
         energies=optimiser.energies,
@@ -66,7 +67,7 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
         distance_measured=measured,
         distance_uncertainty=relative * depth if measured else None,
         warnings=tuple(_warnings(stack, options, start, depth)),
-        model=fitted_model(state, summary, value_unit, start.light_unit),
+        model=model,
         termination=summary.termination,
         costs=summary.costs,
         shadow_disagreement=shadow_disagreement(state),

@@ -71,6 +71,7 @@ class Diagnosis:
 
 def diagnose(stack: Stack, solution: Solution) -> Diagnosis:
     """Check the photographs, their fit to the calibration, and the surface's fit to them."""
+    solution = solution.binned or solution
     known, earlier = solution.surface.mask, [*stack.warnings, *solution.warnings]
     if (pixels := np.count_nonzero(known)) < _FEWEST_PIXELS:
         cause = f"The surface has only {pixels} pixels."

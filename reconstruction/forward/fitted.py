@@ -1,14 +1,16 @@
 """A solution together with the image model that was fitted for it, in the units of the stack."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from reconstruction.forward.image import MATERIALS, Parameters, Points
 from reconstruction.forward.response import linearise
-from reconstruction.model import Floats, Solution
+from reconstruction.model import Floats, Solution, Stack
 from reconstruction.model.surface import Gloss
 from reconstruction.optimisation.line_search import Termination
+from reconstruction.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class FittedSolution(Solution):
     shadow_disagreement: float | None = field(kw_only=True)
     # (m, 3) mm by which `leds` stand from the stack's; None unless the frames proved those wrong.
     led_moves: Floats | None = field(kw_only=True, default=None)
+    # Takes a solution on the stack's whole grid to that of `Stack.fine`.
+    add_detail: Callable[[Solution, Stack, Progress], Solution] | None = field(kw_only=True, default=None)
 
 
 def model_of(solution: Solution) -> FittedModel:

@@ -48,22 +48,18 @@ def read_frames(
     opaque: dict[int, Bools] = {}
 
     def start() -> tuple[Decoded, Floats]:
-        first = _read_binned(frames.dark or frames.lit[0], source, tone)
+        first = read_binned(frames.dark or frames.lit[0], source, tone, source.binning)
         return first, source.prefetch.room((count, *first.pixels.shape))
 
     def correct(led: int) -> tuple[Notice, ...]:
         path = frames.lit[led]
-        frame = _read_binned(path, source, tone)
+        frame = read_binned(path, source, tone, source.binning)
         reference, images = started.result()
         _check_alike(frame, reference)
         pixels, clipped = frame.pixels, frame.clipped
-        if (
-            frame.exposure
-            and reference.exposure
-            and not same_brightness_settings(frame.exposure, reference.exposure)
-        ):
+        if frame.exposure and (factor := exposure_factor(frame, reference)) is not None:
             unequal[path] = frame.exposure
-            pixels *= reference.exposure.gain / frame.exposure.gain
+            pixels *= factor
         samples[led] = sample_image(frame, count)
         if frames.dark:
             pixels -= reference.pixels
@@ -111,13 +107,19 @@ def read_frames(
     return corrected
 
 
-def _read_binned(path: Path, source: Source, tone: Tone | None) -> Decoded:
+def exposure_factor(frame: Decoded, reference: Decoded) -> float | None:
+    """What brings a frame to the reference's exposure, if its settings differ."""
+    own, wanted = frame.exposure, reference.exposure
+    return wanted.gain / own.gain if own and wanted and not same_brightness_settings(own, wanted) else None
+
+
+def read_binned(path: Path, source: Source, tone: Tone | None, binning: int) -> Decoded:
     ready = source.prefetch.frames
-    frame = (ready.pop(path, None) if source.binning == 1 else ready.get(path)) or read_photograph(path, tone)
+    frame = (ready.pop(path, None) if binning == 1 else ready.get(path)) or read_photograph(path, tone)
     if frame.clipped.shape[::-1] != source.header.size:
         raise InputError(f"{path} does not have the size that its header states.", "Copy it again.")
-    pixels = bin_pixels(frame.pixels, source.binning)
-    return replace(frame, pixels=pixels, clipped=bin_flags(frame.clipped, source.binning, more_than=0))
+    pixels = bin_pixels(frame.pixels, binning)
+    return replace(frame, pixels=pixels, clipped=bin_flags(frame.clipped, binning, more_than=0))
 
 
 def _check_alike(frame: Decoded, reference: Decoded) -> None:

@@ -1,4 +1,4 @@
-"""Frames that are too large for this computer, said in plain words."""
+"""How large a stack may be; and frames that are too large for this computer, said in plain words."""
 
 import math
 import os
@@ -17,6 +17,16 @@ from reconstruction.model import Camera
 _COPIES = 3  # of one frame as floats, while it is decoded and corrected
 _LIBRARIES = 1e9  # bytes of address space that the interpreter, its libraries and their threads take
 _LEAST = 0.75e9  # bytes in which the libraries can load at all
+# A solve takes about 350 bytes for each pixel, and 26 for each in each frame. These keep it under 4 GB.
+_MOST_PIXELS, _MOST_FRAME_PIXELS = 6_100_000, 80_000_000
+
+
+def binning_for_memory(count: int, camera: Camera) -> int:
+    """The power of 2 by which to bin a stack of so many frames."""
+    most, factor = min(_MOST_PIXELS, _MOST_FRAME_PIXELS / count), 1
+    while camera.width * camera.height > most * factor**2:
+        factor *= 2
+    return factor
 
 
 def check_memory(folder: Path, count: int, header: Header, camera: Camera) -> None:

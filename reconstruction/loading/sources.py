@@ -23,15 +23,25 @@ from reconstruction.loading.calibrations import (
     read_stored,
 )
 from reconstruction.loading.framing import may_be_resized
-from reconstruction.loading.memory import check_memory
+from reconstruction.loading.memory import binning_for_memory, check_memory
 from reconstruction.loading.prefetch import Prefetch
-from reconstruction.model import Camera
+from reconstruction.model import Camera, scale_intrinsics
 from reconstruction.model.grids import bin_camera, binning_factor, resize_camera
 from reconstruction.model.notices import Notice, caution
 from reconstruction.wording import listed
 
 _SMALLEST_RIG = 2.0  # mm
 _LOSSLESS = {"PNG", "TIFF", "EXR", "PNM", "BMP"}  # the same numbers may be kept in any of these
+
+
+@dataclass(frozen=True, eq=False)
+class FineGrid:
+    """That of the result, where it is finer than the stack's."""
+
+    camera: Camera
+    factor: int  # of its pixels along the side of one of the stack's
+    binning: int = 1  # of the decoded frames, to reach it
+    mosaic: bool = False  # whether it is the sensor's own, and so finer than they are
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +60,17 @@ class Source:
     tone: Tone | None = None  # the operator's word against the files'
     prefetch: Prefetch = field(default_factory=Prefetch)
     white_balance: WhiteBalance | None = None  # None if the operator has not chosen
+    fine: FineGrid | None = None
+
+    @property
+    def result_camera(self) -> Camera:
+        return self.fine.camera if self.fine else self.camera
 
     def coarser(self, factor: int) -> "Source":
-        """The same frames, binned once more."""
+        """The same frames, binned once more, and no finer grid."""
         camera, balance = bin_camera(self.camera, factor), self.white_balance
         balance = balance.coarser(factor) if balance else None
-        return replace(self, camera=camera, binning=self.binning * factor, white_balance=balance)
+        return replace(self, camera=camera, binning=self.binning * factor, white_balance=balance, fine=None)
 
     @property
     def passed_over(self) -> list[str]:
@@ -72,8 +87,14 @@ def open_source(
     gamma: str | None = None,
     white_balance: str | Sequence[float] | None = None,
     prefetch: Prefetch | None = None,
+    full_resolution: bool = False,
+    tiles: bool = False,
 ) -> Source:
-    """A capture, a plain folder or another program's. The other arguments overrule what it holds."""
+    """A capture, a plain folder or another program's. The other arguments overrule what it holds.
+
+    With `tiles`, a stack that would be large is binned, and its frames get a `fine` grid.
+    With `full_resolution` likewise, and that grid is the sensor's own.
+    """
     tone = None if gamma is None else parse_gamma(gamma)
     balance = None if white_balance is None else WhiteBalance.parse(white_balance)
     prefetch = prefetch or Prefetch()
@@ -87,6 +108,12 @@ def open_source(
     _check_millimetres(stored)
     _check_count(folder, frames, stored)
     grid, binning, resized = _common_grid(frames.lit[0], header, stored)
+    fine = None
+    if tiles or full_resolution:
+        wanted = _sensor_grid(grid, header, binning) if full_resolution else FineGrid(grid, 1, binning)
+        factor = binning_for_memory(len(frames.lit), grid)
+        grid, binning = bin_camera(grid, factor), binning * factor
+        fine = replace(wanted, factor=wanted.factor * factor) if wanted.factor * factor > 1 else None
     if len(frames.lit) * grid.width * grid.height > MAX_STACK_PIXELS:
         raise InputError(
             f"{folder} holds {len(frames.lit)} frames of {grid.width}x{grid.height} pixels; "
@@ -94,13 +121,20 @@ def open_source(
             "Scale the frames down by a whole factor.",
         )
     if balance:
-        balance.check_fits(grid.width, grid.height, header.channels)
+        shown = fine.camera if fine else grid
+        balance.check_fits(shown.width, shown.height, header.channels)
+        balance = balance.coarser(fine.factor) if fine else balance
     check_memory(folder, len(frames.lit), header, grid)
     warnings += (*stored.warnings, *resized, *_about_the_files(folder, frames, headers))
     settings = manifest.account() if manifest else {}
-    return Source(
-        folder, frames, header, headers, stored, grid, binning, warnings, settings, tone, prefetch, balance
-    )
+    chosen = settings, tone, prefetch, balance, fine
+    return Source(folder, frames, header, headers, stored, grid, binning, warnings, *chosen)
+
+
+def _sensor_grid(grid: Camera, header: Header, binning: int) -> FineGrid:
+    factor, (width, height) = binning * header.binning, (side * header.binning for side in header.size)
+    camera = replace(grid, width=width, height=height, K=scale_intrinsics(grid.K, factor))
+    return FineGrid(camera, factor, mosaic=header.binning > 1)
 
 
 def _find_files(

@@ -17,6 +17,7 @@ from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.errors import InputError
 from reconstruction.loading.colours import with_white_balance
 from reconstruction.loading.decoding import CorrectedFrames, read_frames
+from reconstruction.loading.fine_frames import read_fine_frames
 from reconstruction.loading.masks import agreed_mask, cut_out_mask, fitting_mask, read_given_mask
 from reconstruction.loading.memory import enough_memory
 from reconstruction.loading.orientations import with_lights_as_stored
@@ -38,6 +39,7 @@ def load_stack(
     camera: Path | str | None = None,
     gamma: str | float | None = None,
     white_balance: str | Sequence[float] | None = None,
+    full_resolution: bool = False,
     progress: Progress = silent,
 ) -> Stack:
     """Read and correct a capture folder, plain frames, or a near_ps, LUCES, RTI or DiLiGenT folder.
@@ -47,11 +49,18 @@ def load_stack(
     `gamma` is "linear", "srgb" or a number, and overrules what developed frames declare.
     `white_balance` is "calibration", "as-shot", "grey:COLUMN,ROW" or factors for red, green and blue.
     It goes into the stack's `colour_matrix`.
+    With `full_resolution`, `solve` gives a surface on the sensor's own grid. The stack's images stay coarser.
     """
     calibration, mask, camera = (None if path is None else Path(path) for path in (calibration, mask, camera))
     curve = None if gamma is None else str(gamma)
     source = open_source(
-        Path(folder), calibration, camera=camera, mask=mask, gamma=curve, white_balance=white_balance
+        Path(folder),
+        calibration,
+        camera=camera,
+        mask=mask,
+        gamma=curve,
+        white_balance=white_balance,
+        full_resolution=full_resolution,
     )
     return load_source(source, progress=progress, survey=surveyor(progress))
 
@@ -95,8 +104,10 @@ def _load(source: Source, mask_files: tuple[Path, ...], progress: Progress, surv
         mask = subject.mask
         warnings += subject.warnings
         corrections.append("The mask was found automatically.")
+    pedestal = None
     if source.frames.dark is None:
-        corrections.append(_subtract_pedestal(corrected, mask, source))
+        pedestal, sentence = _subtract_pedestal(corrected, mask, source)
+        corrections.append(sentence)
 
     if not mask_files:
         for led, opaque in corrected.opaque.items():  # what lies under transparency may be anything
@@ -122,7 +133,11 @@ def _load(source: Source, mask_files: tuple[Path, ...], progress: Progress, surv
         aligned = _trimmed(aligned, mask_files, source)
     elif aligned.images is not stack.images:  # the movement smeared the first outline
         aligned = replace(aligned, mask=_found_subject(aligned.images, source, seen).mask)
-    return with_white_balance(aligned, source, corrected)
+    stack = with_white_balance(aligned, source, corrected)
+    del aligned, corrected, lens  # The fine frames need the room.
+    if source.fine:
+        stack = replace(stack, fine=read_fine_frames(source, stack, decoding.tone, pedestal, progress))
+    return stack
 
 
 def _trimmed(stack: Stack, mask_files: tuple[Path, ...], source: Source) -> Stack:
@@ -151,11 +166,16 @@ def _found_subject(images: Floats, source: Source, seen: Bools) -> FoundMask:
 
 def _steps(source: Source, lens: LensCorrection) -> list[str]:
     steps = [*source.passed_over, *source.stored.corrections]
-    if source.binning > 1:
+    if fine := source.fine:
+        grid = "each photosite" if fine.mosaic else f"{fine.camera.width}x{fine.camera.height} pixels"
+        steps.append(
+            f"The light was fitted on frames binned {fine.factor}x{fine.factor}, and the detail on {grid}."
+        )
+    elif source.binning > 1:
         steps.append(
             f"The frames were binned {source.binning}x{source.binning} to the calibration's resolution."
         )
-    if source.camera.width != source.stored.calibration.camera.width:
+    if source.result_camera.width != source.stored.calibration.camera.width:
         steps.append("The calibration was scaled to the frames' resolution.")
     if dark := source.frames.dark:
         steps.append(f"The dark frame {dark.name} was subtracted.")
@@ -165,13 +185,13 @@ def _steps(source: Source, lens: LensCorrection) -> list[str]:
     return steps
 
 
-def _subtract_pedestal(corrected: CorrectedFrames, mask: Bools, source: Source) -> str:
+def _subtract_pedestal(corrected: CorrectedFrames, mask: Bools, source: Source) -> tuple[Floats | None, str]:
     falloff = cos4_falloff(source.camera.K, mask.shape)
     pedestal = find_pedestal(corrected.images, mask, falloff)
     if pedestal is None:
-        return "There is no dark frame, so ambient light was not subtracted."
+        return None, "There is no dark frame, so ambient light was not subtracted."
     corrected.images -= pedestal / falloff[..., None]
-    return (
+    return pedestal, (
         f"There is no dark frame, so the background's even level, {pedestal.mean():.2%} of full scale, "
         "was subtracted instead."
     )

@@ -31,6 +31,12 @@ def widened(window: Window, margin: int) -> Window:
     return rows, columns
 
 
+def enlarged_window(window: Window, factor: int) -> Window:
+    """The same part of a grid that is `factor` times finer."""
+    rows, columns = (slice(side.start * factor, side.stop * factor) for side in window)
+    return rows, columns
+
+
 def binning_factor(fine: Size, coarse: Size) -> int | None:
     """n if n x n binning turns one size into the other; rows and columns left over are dropped."""
     factor = fine[0] // coarse[0]

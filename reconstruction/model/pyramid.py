@@ -44,8 +44,8 @@ def masked_means(grids: Iterable[Floats], mask: Bools) -> list[Floats]:
 class Doubling:
     """Interpolates grids (h, w) to the next finer level, from the pixels of the coarse mask alone."""
 
-    def __init__(self, coarse: Bools, fine: Bools) -> None:
-        self._coarse, self._shape = coarse.astype(np.float32), fine.shape
+    def __init__(self, coarse: Bools, fine: Bools, factor: int = 2) -> None:
+        self._coarse, self._shape, self._factor = coarse.astype(np.float32), fine.shape, factor
         self._share = fine / np.maximum(self._enlarged(self._coarse), 1e-6)
 
     def __call__(self, grid: Floats, out: Floats | None = None) -> Floats:
@@ -53,14 +53,15 @@ class Doubling:
         return np.multiply(self._enlarged(grid * self._coarse), self._share, out=out)
 
     def _enlarged(self, grid: Floats) -> Floats:
-        return np.asarray(cv2.resize(grid, None, fx=2, fy=2), grid.dtype)[: self._shape[0], : self._shape[1]]
+        enlarged = cv2.resize(grid, None, fx=self._factor, fy=self._factor)
+        return np.asarray(enlarged, grid.dtype)[: self._shape[0], : self._shape[1]]
 
 
 def halve_stack(stack: Stack) -> Stack:
     """Every masked pixel has a masked parent, whose value is usable if those of all its pixels are."""
     images = np.stack(masked_means((image * stack.mask[..., None] for image in stack.images), stack.mask))
     usable, K = ~halve_mask(stack.mask & ~stack.usable), scale_intrinsics(stack.K, 0.5)
-    return replace(stack, images=images, usable=usable, mask=halve_mask(stack.mask), K=K)
+    return replace(stack, images=images, usable=usable, mask=halve_mask(stack.mask), K=K, fine=None)
 
 
 def pyramid(stack: Stack, coarsest_pixels: int = 3000) -> list[Stack]:

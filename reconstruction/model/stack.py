@@ -1,8 +1,10 @@
 """Photographs as decoded, and as corrected for the solvers."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from reconstruction.model.arrays import Bools, Floats
+from reconstruction.model.grids import Window
 from reconstruction.model.leds import Leds
 from reconstruction.model.notices import Notice
 
@@ -19,6 +21,28 @@ class Photograph:
     warnings: tuple[Notice, ...] = ()
 
 
+class FineFrames(Protocol):
+    """A stack's frames in grey, on a grid that is too fine to hold in memory."""
+
+    factor: int  # of its pixels along the side of one of the stack's
+    shape: tuple[int, int]  # rows and columns, with any that binning left over
+    mixing: Floats  # (m, C) from the stack's channels to the grey
+    mosaic: bool  # whether each pixel is a photosite of one colour
+
+    def read(self, led: int, window: Window) -> Floats:
+        """(h, w) float32, NaN where unusable. The window lies within the bounds of the stack's mask."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """What aligned the frames within a window of the stack, on a grid that is `scale` times coarser."""
+
+    window: Window
+    scale: int
+    offsets: Floats  # (m, h, w, 2) in the stack's pixels
+    factors: Floats  # (m, h, w) on the aligned frames
+
+
 @dataclass(frozen=True, eq=False)
 class Travel:
     """How a moving subject was followed. It is as if the LEDs had moved the other way."""
@@ -30,6 +54,7 @@ class Travel:
     # got a pose in 3D, and `distance` is then a measured one.
     misalignment: float | None = None
     carried: float = 0.0  # mm by which those poses moved an LED at most
+    flow: Flow | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +73,7 @@ class Stack:
     colour_matrix: Floats | None = None  # (3, 3) for the `Surface`, from its albedo to linear sRGB
     linear: bool = True  # False if a tone curve may be left in the images, which `joint` then fits
     spilled: float = 0.0  # the part of a given mask that was unlit or background, and is not in `mask`
+    fine: FineFrames | None = None  # if the result is wanted on a finer grid than that of `images`
 
     def at_distance(self, distance: float) -> "Stack":
         """With the LEDs where they were for a subject so many mm away, if that moved between the frames."""

@@ -85,6 +85,7 @@ class Solution:
     distance_uncertainty: float | None = None  # mm, one standard deviation, if the solver estimates it
     warnings: tuple[str, ...] = ()  # notices or plain sentences
     intensities_refined: bool = False  # freely, as `refine_intensities` asks, and not only by a few percent
+    binned: "Solution | None" = None  # the same on the stack's grid, if `surface` is on a finer one
 
     @cached_property
     def distance(self) -> float:

@@ -31,7 +31,7 @@ def scan_page(
         notes=diagnosis.notes,
         maps=[*_surface_maps(solution.surface), _mask(stack)],
         frames=_frames(stack),
-        residual_maps=_residual_maps(stack, solution, diagnosis),
+        residual_maps=_residual_maps(stack, solution.binned or solution, diagnosis),
         residual_legend=_RESIDUAL_LEGEND,
         residual_chart=charts.bar_chart(
             [100 * residual for residual in diagnosis.residual_per_led],

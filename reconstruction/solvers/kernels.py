@@ -1,6 +1,7 @@
 """Compiling Numba kernels once, and running them on several cores."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -13,6 +14,8 @@ from reconstruction.cores import core_count
 from reconstruction.jit import cached_jit
 
 T = TypeVar("T")
+
+_thread = threading.local()
 
 # Bands have a fixed size, so that sums are taken in the same order on any number of cores.
 BAND_PIXELS = 1 << 16
@@ -44,13 +47,22 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """`function` of every item, in order. It must release the GIL to gain anything, and must not nest."""
+    """`function` of every item, in order. It must release the GIL to gain anything.
+
+    Within such a function, further calls run on its own thread.
+    """
+    if len(items) == 1 or getattr(_thread, "busy", False):
+        return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = iter(range(len(items)))
 
     def work() -> None:
-        for index in waiting:
-            results[index] = function(items[index])
+        _thread.busy = True
+        try:
+            for index in waiting:
+                results[index] = function(items[index])
+        finally:
+            _thread.busy = False
 
     helpers = [_pool(os.getpid()).submit(work) for _ in range(min(core_count(), len(items)) - 1)]
     work()

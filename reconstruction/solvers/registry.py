@@ -32,6 +32,7 @@ _ITERATING = (*_COARSE_TO_FINE, "ratio-admm", "ratio-fixed-point")
 # For each of the `Options` that only some solvers have: those solvers, its flag, and what the others lack.
 _SWITCHES = {
     "refine_intensities": (_REFINING, "--refine-intensities", "cannot refine LED intensities"),
+    "full_resolution": (("joint",), "--full-resolution", "cannot work in tiles, at full resolution"),
     "estimator": (("arls",), "--estimator", "has no choice of estimator"),
     "self_shadows": (("arls",), "--no-self-shadows", "has no switch for self-shadows"),
     "lambda_": (("arls",), "--lambda", "has no lambda to set"),
@@ -75,6 +76,7 @@ def solve(
     `single_level` leaves out the pyramid, and `momentum` extrapolates between iterations.
     `start` is an earlier result on the stack's grid, from which to go on at full resolution.
     """
+    from reconstruction.forward.fitted import FittedSolution
     from reconstruction.solvers import cropping
 
     switches: dict[str, Any] = {
@@ -87,6 +89,7 @@ def solve(
         "momentum": momentum,
     }
     check_request(solver, distance=distance, refine_intensities=refine_intensities, start=start, **switches)
+    check_request(solver, full_resolution=stack.fine is not None)
     refine_intensities |= stack.leds.intensities_guessed and solver in _REFINING and len(stack.leds) > 3
     function = load(solver, progress)
     began = time.perf_counter()
@@ -99,12 +102,12 @@ def solve(
     solution = function(cropped, options) if stack.travel is None else _following(function, cropped, options)
     solution = solution if keep_islands else _without_islands(solution)
     surface = replace(cropping.paste(solution.surface, window, stack), colour_matrix=stack.colour_matrix)
-    seconds = time.perf_counter() - began
     if solution.distance_measured and solution.distance_uncertainty is None:
         solution = replace(solution, warnings=(*solution.warnings, _unchecked(solver)))
-    return replace(
-        solution, surface=surface, solver=solver, seconds=seconds, intensities_refined=refine_intensities
-    )
+    solution = replace(solution, surface=surface, solver=solver, intensities_refined=refine_intensities)
+    if isinstance(solution, FittedSolution) and (add_detail := solution.add_detail):
+        solution = add_detail(replace(solution, add_detail=None), stack, progress)
+    return replace(solution, seconds=time.perf_counter() - began)
 
 
 def _without_islands(solution: "Solution") -> "Solution":

@@ -62,6 +62,10 @@ WhiteBalance = Annotated[
     ),
 ]
 Gray = Annotated[bool, typer.Option("--gray", help="Average the colour channels.")]
+FullResolution = Annotated[
+    bool,
+    typer.Option("--full-resolution", help="Solve on the sensor's own grid, for the finest detail. Slower."),
+]
 RefineIntensities = Annotated[
     bool, typer.Option("--refine-intensities", help="Also estimate the LEDs' intensities.")
 ]

@@ -15,6 +15,7 @@ from reconstruction.solvers.registry import check_request
 _FILES = ("calibration", "mask", "camera", "start")
 _OF_ONE_SOLVER = (
     "estimator", "self_shadows", "lambda_", "iterations", "tolerance", "single_level", "momentum", "start",
+    "full_resolution",
 )  # fmt: skip
 
 
@@ -39,9 +40,12 @@ class Request:
     momentum: bool = True
     start: Path | None = None  # an earlier result
     white_balance: str | None = None
+    full_resolution: bool = False
 
     def __post_init__(self) -> None:
-        check_request(self.solver, start=self.start, **self.solver_options)
+        check_request(
+            self.solver, start=self.start, full_resolution=self.full_resolution, **self.solver_options
+        )
         if self.white_balance is not None:
             WhiteBalance.parse(self.white_balance)
 

@@ -70,7 +70,8 @@ def _reconstruct(
     source = open_requested(folder, request, prefetch)
     earlier = _read_start(request.start) if request.start else None
     check_outside_capture(out)
-    check_writable(out, needed_bytes=_SURFACE_BYTES_PER_PIXEL * source.camera.width * source.camera.height)
+    grid = source.result_camera
+    check_writable(out, needed_bytes=_SURFACE_BYTES_PER_PIXEL * grid.width * grid.height)
     inputs = inputs_of(folder, out, request.options(folder), [view_inputs(folder, request, source)])
     for sentence in source.passed_over:
         job.say(sentence)
@@ -86,7 +87,7 @@ def _reconstruct(
     progress("Checking and saving the result", 0.0)
     settings = settings_of(source, request)
     with staging(out) as scratch, ThreadPoolExecutor(2) as pool:
-        meshing = pool.submit(export, solution.surface, scratch / result.MESH_FILE)
+        meshing = pool.submit(export, (solution.binned or solution).surface, scratch / result.MESH_FILE)
         saving = pool.submit(result.write_surface, scratch / result.SURFACE_FILE, solution.surface)
         if on_surface:
             on_surface(solution.surface)
@@ -141,6 +142,8 @@ def open_requested(folder: Path, request: Request, prefetch: Prefetch | None = N
         gamma=request.gamma,
         white_balance=request.white_balance or (CALIBRATION if request.gray else None),  # no colour to doubt
         prefetch=prefetch,
+        full_resolution=request.full_resolution,
+        tiles=request.solver == "joint",
     )
 
 
@@ -217,6 +220,7 @@ def settings_of(source: Source, request: Request) -> dict[str, str]:
         "distance": f"{request.distance:g} mm" if request.distance else "not given",
         "gray": "yes" if request.gray else "no",
         "refine intensities": "yes" if request.refine_intensities else "no",
+        "full resolution": "yes" if request.full_resolution else "",
         "exposure": str(exposure) if exposure else "",
     }
     settings |= {key: value for key, value in source.settings.items() if key not in settings}

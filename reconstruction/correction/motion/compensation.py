@@ -15,12 +15,13 @@ from reconstruction.model import Bools, Floats, Stack
 from reconstruction.model.aim import aimed_distance
 from reconstruction.model.camera import shift_intrinsics
 from reconstruction.model.grids import Window, bounding_window, longer_side, widened
-from reconstruction.model.stack import Travel
+from reconstruction.model.stack import Flow, Travel
 from reconstruction.pictures.lighting import unlit
 from reconstruction.progress import Progress, silent
 
 STEP = "Checking for movement"
 MARGIN = 0.1  # of the subject's size: room around the mask for what moves out of it
+_FLAT_SCALE = 8  # pixels, over which a flat warp is as good as linear
 
 
 def compensate_motion(stack: Stack, solve: Solve | None = None, *, progress: Progress = silent) -> Stack:
@@ -47,7 +48,8 @@ def compensate_motion(stack: Stack, solve: Solve | None = None, *, progress: Pro
     shifts = np.pad(estimate.warp.coefficients[..., 0] / np.diag(stack.K)[:2], ((0, 0), (0, 1)))
     images, usable, lost = stack.images.copy(), stack.usable.copy(), np.zeros(stack.usable.shape, bool)
     stack = replace(stack, images=images, usable=usable)
-    flat = replace(stack, travel=Travel(shifts, 0.0, lost)).at_distance(aimed_distance(stack))
+    travel = Travel(shifts, 0.0, lost, flow=_flat_flow(estimate.warp, window, mask.shape))
+    flat = replace(stack, travel=travel).at_distance(aimed_distance(stack))
     K = shift_intrinsics(stack.K, -window[1].start, -window[0].start)
     part = replace(stack, images=images[:, *window], usable=usable[:, *window], mask=mask, K=K)
     movement = follow(part, estimate.warp, flat.leds, solve, progress) if solve else None
@@ -60,9 +62,9 @@ def compensate_motion(stack: Stack, solve: Solve | None = None, *, progress: Pro
         shifts = np.vecmat(poses.translations, poses.rotations) / distance
         leds = poses.carried(stack.leds)
         carried = float(np.linalg.norm(leds.positions - stack.leds.positions, axis=1).max())
-        stack = replace(
-            stack, leds=leds, travel=Travel(shifts, distance, lost, movement.misalignment, carried)
-        )
+        flow = Flow(window, movement.scale, movement.scale * movement.flow, movement.factors)
+        travel = Travel(shifts, distance, lost, movement.misalignment, carried, flow)
+        stack = replace(stack, leds=leds, travel=travel)
     sentence, notices = account(sizes, int(mask.sum()), movement)
     return _noting(replace(stack, warnings=(*stack.warnings, *notices)), sentence)
 
@@ -72,6 +74,12 @@ def _flows(warp: WarpField, shape: tuple[int, ...], progress: Progress) -> Itera
     for frame, coefficients in enumerate(warp.coefficients):
         progress(STEP, frame / len(warp.coefficients))
         yield terms @ coefficients.T.astype(np.float32)
+
+
+def _flat_flow(warp: WarpField, window: Window, shape: tuple[int, ...]) -> Flow:
+    pixels = (pixel_grid(tuple(-(-side // _FLAT_SCALE) for side in shape)) + 0.5) * _FLAT_SCALE - 0.5
+    offsets = warp.displacement(pixels).astype(np.float32)
+    return Flow(window, _FLAT_SCALE, offsets, np.ones(offsets.shape[:3], np.float32))
 
 
 def _significant(estimate: Alignment, largest: float) -> bool:

@@ -10,7 +10,7 @@ from reconstruction.correction.motion.agreement import Agreement, compare_frames
 from reconstruction.correction.motion.cells import CELL
 from reconstruction.correction.motion.parts import Poses
 from reconstruction.correction.motion.relighting import leading, relighting
-from reconstruction.correction.motion.resampling import pixel_grid, resample
+from reconstruction.correction.motion.resampling import enlarged, pixel_grid, resample
 from reconstruction.correction.motion.tracking import Body, Tracker
 from reconstruction.correction.motion.warp_field import WarpField
 from reconstruction.errors import SolveError
@@ -47,11 +47,11 @@ class Movement:
     def undo(self, images: Floats, usable: Bools) -> Bools:
         """In place, in the stack's images and flags. Returns which values (m, H, W) are lost."""
         scale, shape = self.scale, usable.shape[1:]
-        lost = resample(images, usable, (scale * _enlarged(each, scale, shape) for each in self.flow))
+        lost = resample(images, usable, (scale * enlarged(each, scale, shape) for each in self.flow))
         for frame, image in enumerate(images):
-            image *= _enlarged(self.factors[frame], scale, shape)[..., None]
+            image *= enlarged(self.factors[frame], scale, shape)[..., None]
             if self.left_out[frame].any():
-                lost[frame] |= _enlarged(self.left_out[frame], scale, shape) > 0
+                lost[frame] |= enlarged(self.left_out[frame], scale, shape) > 0
         usable &= ~lost
         return lost
 
@@ -112,7 +112,3 @@ def _aligned(stack: Stack, flow: Floats, factors: Floats) -> Stack:
     brightest = images.max(axis=0).sum(axis=2)
     mask = stack.mask & (brightest > BACKGROUND * np.median(brightest[stack.mask]))
     return replace(stack, images=images, usable=usable, mask=mask)
-
-
-def _enlarged(grid: Floats, scale: int, shape: tuple[int, ...]) -> Floats:
-    return np.asarray(cv2.resize(grid, None, fx=scale, fy=scale), np.float32)[: shape[0], : shape[1]]

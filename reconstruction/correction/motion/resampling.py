@@ -7,6 +7,8 @@ import cv2
 import numpy as np
 
 from reconstruction.model import Bools, Floats
+from reconstruction.model.grids import enlarged_window
+from reconstruction.model.stack import Flow
 
 
 def pixel_grid(shape: tuple[int, ...]) -> Floats:
@@ -29,6 +31,19 @@ def resample(images: Floats, usable: Bools, flows: Iterable[Floats]) -> Bools:
         flags[:] = cv2.remap(flags.astype(np.float32), u, v, cv2.INTER_LINEAR) > 0.95
         beyond[:] = ~flags & ((u < 0) | (v < 0) | (u > width - 1) | (v > height - 1))
     return outside
+
+
+def undo_finely(image: Floats, usable: Bools, flow: Flow, frame: int, factor: int) -> None:
+    """In place, of one image (H, W, C) and its flags (H, W), `factor` times finer than the stack."""
+    window, scale = enlarged_window(flow.window, factor), factor * flow.scale
+    rows, columns = (side * scale for side in flow.factors.shape[1:])
+    image, usable = image[window][:rows, :columns], usable[window][:rows, :columns]
+    resample(image[None], usable[None], [enlarged(factor * flow.offsets[frame], scale, usable.shape)])
+    image *= enlarged(flow.factors[frame], scale, usable.shape)[..., None]
+
+
+def enlarged(grid: Floats, scale: int, shape: tuple[int, ...]) -> Floats:
+    return np.asarray(cv2.resize(grid, None, fx=scale, fy=scale), np.float32)[: shape[0], : shape[1]]
 
 
 def _notch(order: int = 6, depth: float = 0.6) -> Floats:

@@ -6,6 +6,7 @@ from reconstruction.errors import InputError
 from reconstruction.files.photographs import developed, masks, raw
 from reconstruction.files.photographs.decoded import Decoded, Header, SensorArea, damaged
 from reconstruction.files.photographs.developed import declared_tone
+from reconstruction.files.photographs.raw import read_mosaic
 from reconstruction.files.photographs.tone import Tone, parse_gamma
 from reconstruction.files.picture_kinds import READABLE, kind_by_content, kind_by_name
 from reconstruction.model import Bools
@@ -19,6 +20,7 @@ __all__ = [
     "parse_gamma",
     "read_header",
     "read_mask",
+    "read_mosaic",
     "read_painting",
     "read_photograph",
 ]

@@ -21,9 +21,10 @@ def bin_bayer(
     """RGB (H/2, W/2, 3) as parts of `full_scale`, and (H/2, W/2) where any photosite is saturated.
 
     `channels`, `black` and `saturation` describe the four photosites of a cell, row by row.
+    With four different channels, each photosite keeps its own.
     """
     height, width = mosaic.shape[0] // 2, mosaic.shape[1] // 2
-    pixels = np.zeros((height, width, 3), np.float32)
+    pixels = np.zeros((height, width, max(channels) + 1), np.float32)
     clipped = np.zeros((height, width), bool)
     for site, channel in enumerate(channels):
         values = mosaic[site // 2 : 2 * height : 2, site % 2 : 2 * width : 2].astype(np.float32)

@@ -70,6 +70,7 @@ class Decoded(Photograph):
     colour_matrix: Floats | None = None  # (3, 3) from white-balanced pixels to linear sRGB
     white_balance: Floats | None = None  # (3,) the camera's own factors, where the pixels lack them
     opaque: Bools | None = None  # (H, W) if a part of the picture was made transparent
+    sites: tuple[int, ...] = ()  # if the channels are a Bayer cell's photosites: the colour of each
 
 
 def tagged_exposure(iso: Any, shutter_seconds: Any, f_number: Any, focal_length_mm: Any) -> Exposure | None:

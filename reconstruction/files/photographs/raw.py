@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,14 @@ def decode(path: Path) -> Decoded:
     return dng.read_linear(path)
 
 
-def _unpacked(path: Path, file: Any, *, linear: bool) -> tuple[Floats, Bools, float]:
+def read_mosaic(path: Path) -> Decoded:
+    """Of a file whose header states a binning: each cell's four photosites (h, w, 4), row by row."""
+    with _opened(path) as file:
+        frame = _described(path, file, *_unpacked(path, file, linear=False, apart=True))
+        return replace(frame, sites=tuple(_bayer_cell(path, file)[0]))
+
+
+def _unpacked(path: Path, file: Any, *, linear: bool, apart: bool = False) -> tuple[Floats, Bools, float]:
     file.unpack()
     channels, black, saturation = _linear_planes(path, file) if linear else _bayer_cell(path, file)
     levels, full_scale = file.raw_image_visible, file.white_level - sum(black) / len(black)
@@ -65,7 +73,7 @@ def _unpacked(path: Path, file: Any, *, linear: bool) -> tuple[Floats, Bools, fl
     if linear:
         pixels, clipped = scale_planes(np.atleast_3d(levels), black, saturation, full_scale)
     else:
-        pixels, clipped = bin_bayer(levels, channels, black, saturation, full_scale)
+        pixels, clipped = bin_bayer(levels, range(4) if apart else channels, black, saturation, full_scale)
     if holds_floats(path):
         pixels *= dng.shrinking(path, max(file.raw_image.max(), 1) / file.white_level)
     return pixels, clipped, full_scale

@@ -81,6 +81,9 @@ SCHEDULE = (
     )),
 )  # fmt: skip
 
+# Finer than the stack. Detail that the level before could not show would pass for outliers in a robust fit.
+TILES = Stage(np.inf, 0.3, 4, (0.1,), ())
+
 # After the last level that fits the shared unknowns, if the frames still differ smoothly from the model.
 SEAMS = (Round(3, ("gain_field", "jumps"), ("noise",), least_steps=3), Round(1, ("jumps",), WEIGHTS))
 

@@ -75,6 +75,7 @@ FIELD_NORMAL_SIGMA = 0.15  # radians, once the gain field has made the frames ag
 # Steps.
 DAMPING = 0.25  # precision in log depth that holds a part which nothing else places
 DAMPING_WITHOUT_FALLOFF = 25.0  # then nothing else holds a separate part against the rounding of float32
+TETHER_PIXELS = 8  # over which a tile's depth may leave the coarser level's: twice as far changes nothing
 LONGEST_STEP = 0.1  # log depth or log gain, beyond which the linearisation does not hold
 SETTLED = 3e-4  # median change of log depth that ends a round: well under any stated uncertainty
 COARSE_PIXELS = 16_000  # on levels up to this, the normal prior is blurred; on finer ones that costs detail

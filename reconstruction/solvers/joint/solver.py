@@ -22,6 +22,7 @@ from reconstruction.solvers.joint.model.state import State
 from reconstruction.solvers.joint.optimiser.strays import free_strayed_leds
 from reconstruction.solvers.joint.result import Summary, finish, fitted_model
 from reconstruction.solvers.joint.terms.cast_shadows import shadow_disagreement
+from reconstruction.solvers.joint.tiles import Detail
 from reconstruction.solvers.options import Options
 
 
@@ -72,6 +73,7 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
         costs=summary.costs,
         shadow_disagreement=shadow_disagreement(state),
         led_moves=moves if moves.any() else None,
+        add_detail=Detail(state, length, value_unit, albedo_unit).added_to if stack.fine else None,
     )
 
 

@@ -30,6 +30,7 @@ def command(
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
+    full_resolution: options.FullResolution = False,
     white_balance: options.WhiteBalance = None,
     view: Annotated[bool, typer.Option("--view", help="Show the model in a window at the end.")] = False,
 ) -> None:

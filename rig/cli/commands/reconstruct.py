@@ -50,6 +50,7 @@ def command(
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
+    full_resolution: options.FullResolution = False,
     estimator: options.EstimatorName = "cauchy",
     no_self_shadows: options.NoSelfShadows = False,
     lambda_: options.Lambda = None,

@@ -30,6 +30,7 @@ def command(
     distance: options.Distance = None,
     gray: options.Gray = False,
     refine_intensities: options.RefineIntensities = False,
+    full_resolution: options.FullResolution = False,
     estimator: options.EstimatorName = "cauchy",
     full_size: capture_options.FullSize = False,
     seed: capture_options.Seed = 0,

@@ -31,6 +31,12 @@ class Level:
     extent: tuple[Floats, float]  # x and y (2,) of the subject's middle ray, and its root-mean-square radius
     strengths: Floats  # (m,) each LED's intensity over their mean: times a value, what the camera stored
     binning: int = 1  # finest pixels per pixel, each way
+    subject_pixels: int | None = None  # of the whole, if this is a tile
+
+    @cached_property
+    def area(self) -> int:
+        """The subject's, in pixels."""
+        return self.subject_pixels or int(np.count_nonzero(self.mask))
 
     @cached_property
     def pixels(self) -> Ints:
@@ -130,12 +136,12 @@ def finest_level(stack: Stack, channels: Channels) -> tuple[Level, float]:
             "The frames are black, or not numbers, inside the mask.",
             "Check that the LEDs light the subject and the mask covers it.",
         )
-    mask = _bordered(stack.mask)
+    mask = bordered(stack.mask)
     values, colour = (np.zeros((planes, *mask.shape), np.float32) for planes in (len(factors), 3))
     rays = pixel_rays(stack.K, columns, rows)[:, :2]
     extent = rays.mean(axis=0), float(np.linalg.norm(rays.std(axis=0)))
     K = shift_intrinsics(stack.K, 1, 1)
-    level = Level(mask, K, values, _bordered(stack.usable), colour, extent, channels.strengths)
+    level = Level(mask, K, values, bordered(stack.usable), colour, extent, channels.strengths)
     mixing = np.ascontiguousarray(factors * shares / unit, np.float32)
     in_bands(_mix_channels, *level.rows, stack.images, mixing, mask, values, colour, size=level.band_rows)
     # Where no LED's light arrives, as on the background in a loose mask, any surface would be invented.
@@ -148,7 +154,7 @@ def finest_level(stack: Stack, channels: Channels) -> tuple[Level, float]:
     return level, unit
 
 
-def _bordered(grids: np.ndarray) -> np.ndarray:
+def bordered(grids: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.pad(grids, [(0, 0)] * (grids.ndim - 2) + [(1, 1)] * 2))
 
 
@@ -156,11 +162,11 @@ def coarser(level: Level) -> Level:
     mask = level.mask[INNER]
     planes = [*level.values[INNER], *level.colour[INNER]]
     parts = in_bands(lambda first, last: masked_means(planes[first:last], mask), 0, len(planes), size=6)
-    means = _bordered(np.concatenate(parts))
-    usable = _bordered(~halve_mask(mask & ~level.usable[INNER]))
+    means = bordered(np.concatenate(parts))
+    usable = bordered(~halve_mask(mask & ~level.usable[INNER]))
     K = shift_intrinsics(scale_intrinsics(shift_intrinsics(level.K, -1, -1), 0.5), 1, 1)
     return Level(
-        _bordered(halve_mask(mask)),
+        bordered(halve_mask(mask)),
         K,
         means[:-3],
         usable,

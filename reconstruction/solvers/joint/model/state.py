@@ -45,23 +45,25 @@ NO_LINKS = ShadowLinks(np.zeros((0, 2, 2), np.int32), np.zeros(0, np.float32))
 
 
 class State:
-    """Starts from a plane at depth 1 that faces the camera."""
+    """Without a `start`, it starts from a plane at depth 1 that faces the camera."""
 
-    def __init__(self, level: Level, lights: LightTable, channels: Channels) -> None:
+    def __init__(
+        self, level: Level, lights: LightTable, channels: Channels, start: Unknowns | None = None
+    ) -> None:
         self.lights, self.channels, self.noise = lights, channels, Noise()
         # Before any shadow counted. Shadows that spoil the fit must not gain weight by it, or they run away.
         self.unforced_distrust = 1.0
         self.shiny = False  # whether the start found more gloss than matte light on much of the subject
         self.led_prior = LedPrior(np.full(len(lights), lights.position_sigma))
         self.material_colours: Floats | None = None  # (MATERIALS, 4), once the pixels are sorted
-        normals = level.planes(3)
-        normals[:, level.mask] = -level.rays(level.pixels).T
         self.gathered = level.planes(len(lights))  # (m, H, W) light from the rest of the subject
         self.blend = level.planes(MATERIALS - 1, fill=1 / MATERIALS)  # the first material has the rest
         self.links, self.rims = NO_LINKS, level.planes(1)[0]  # (H, W) 1 where several shadows start
-        self._enter(
-            level, Unknowns(level.planes(1)[0], normals, Parameters.ideal(len(lights)), None, level.values)
-        )
+        if start is None:
+            normals = level.planes(3)
+            normals[:, level.mask] = -level.rays(level.pixels).T
+            start = Unknowns(level.planes(1)[0], normals, Parameters.ideal(len(lights)), None, level.values)
+        self._enter(level, start)
 
     def _enter(self, level: Level, unknowns: Unknowns) -> None:
         self.level, self.unknowns = level, unknowns

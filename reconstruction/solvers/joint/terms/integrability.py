@@ -60,6 +60,16 @@ def _bends(first: int, last: int, mask: Bools, normals: Floats, out: Floats) -> 
                 bend[i] = max(bend[i], turn if inside[i] & beside[i] else ZERO)
 
 
+@inline
+def _ripple(a: Floats, p: Floats, q: Floats, b: Floats, a_in: Bools, b_in: Bools, out: Floats) -> None:
+    """What a cubic through four pixels in a line takes from the sum of the inner two. It is 0 on a circle.
+
+    Without it, a groove that is four pixels wide would lose a fifth of its depth.
+    """
+    for i in range(len(b)):
+        out[i] = (a[i] - p[i] - q[i] + b[i]) * F(1 / 12) if a_in[i] & b_in[i] else ZERO
+
+
 @kernel(
     "void(i8, i8, b1[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], "
     "f4[:, ::1], UniTuple(f4, 9), f4[:, :, ::1], f4[:, :, ::1])"
@@ -71,12 +81,18 @@ def _weigh_edges(
 ) -> None:  # fmt: skip
     least, curved, grazing, crease, evident, with_slope, against_slope, most, dead_zone = law
     width = mask.shape[1]
-    here, below = np.empty((3, width), np.float32), np.empty((3, width), np.float32)
-    _facing(normals, xs, ys, first, below)
+    near, ripples = np.empty((4, 3, width), np.float32), np.zeros((2, width), np.float32)
+    for row in range(first - 1, first + 2):
+        _facing(normals, xs, ys, row, near[row % 4])
     for row in range(first, last):
-        here, below = below, here
-        _facing(normals, xs, ys, row + 1, below)
+        further = min(row + 2, len(mask) - 1)
+        _facing(normals, xs, ys, further, near[(row + 2) % 4])
+        above, here, below, beyond = near[(row - 1) % 4], near[row % 4], near[(row + 1) % 4], near[(row + 2) % 4]
+        x, m = here[0], mask[row]
+        _ripple(x, x[1:], x[2:], x[3:], m, m[3:], ripples[0, 1:])
+        _ripple(above[1], here[1], below[1], beyond[1], mask[row - 1], mask[further], ripples[1])
         for axis in range(2):
+            ripple = ripples[axis]
             there, shift, focal = below if axis else here, 1 - axis, focals[axis]
             p_along, p_facing, q_along, q_facing = here[axis], here[2], there[axis, shift:], there[2, shift:]
             p_in, q_in = mask[row], mask[row + axis, shift:]
@@ -91,7 +107,7 @@ def _weigh_edges(
                 p, q = p_along[i] / p_facing[i], q_along[i] / q_facing[i]
                 steep = max(p * p, q * q)
                 # The mean of the two normals gives the exact chord of a circular arc.
-                chord = (p_along[i] + q_along[i]) / (p_facing[i] + q_facing[i])
+                chord = (p_along[i] + q_along[i] - ripple[i]) / (p_facing[i] + q_facing[i])
                 gap = focal * (q_depth[i] - p_depth[i]) - chord
                 variance = least + ((crease * bend[i] + rim[i]) * (ONE + steep)) ** 2
                 variance += grazing * steep * steep + curved * (p - q) * (p - q)
@@ -180,7 +196,7 @@ class Integrability:
         self.equations, self.frozen = equations, state.unknowns
         self.residuals, self.precisions = level.planes(2), level.planes(2)  # in slope, and its inverse square
         self.bends = level.planes(1)[0]  # the largest squared turn of the normal nearby
-        normals, pixels, smooth = self.frozen.scaled_normals, len(level.pixels), state.noise.smooth
+        normals, pixels, smooth = self.frozen.scaled_normals, level.area, state.noise.smooth
         in_bands(_bends, *level.rows, level.mask, normals, self.bends, size=level.band_rows)
         cv2.dilate(self.bends, np.ones((3, 3), np.uint8), dst=self.bends)
         crease = settings.CREASE_SIGMA * min(pixels / settings.CREASE_PIXELS, 1) / state.noise.distrust

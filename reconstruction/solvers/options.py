@@ -19,6 +19,7 @@ class Options:
     distance: float | None = None  # mm, a starting guess
     refine_intensities: bool = False
     full_resolution: bool = False  # a stack has it as `fine`, so this is only for checking a request
+    unhurried: bool = False  # for `joint`: nobody waits, so accuracy may cost time
     estimator: str = "cauchy"  # for `arls`
     progress: Progress = silent
     # The paper's switches, as `solve` describes them. None leaves the choice to the solver.

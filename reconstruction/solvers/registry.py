@@ -62,6 +62,7 @@ def solve(
     momentum: bool = True,
     start: "Surface | None" = None,
     keep_islands: bool = False,
+    unhurried: bool = False,
     progress: Progress = silent,
 ) -> "Solution":
     """Find depth, normals and albedo.
@@ -69,6 +70,7 @@ def solve(
     `distance` (mm) is a starting guess, and fixes the scale only where the lights cannot reveal it.
     `gray` mixes the colour channels first. `refine_intensities` also estimates the LEDs' intensities.
     `keep_islands` keeps small parts that came out far from the rest: for `fuse`, which puts them in place.
+    `unhurried` lets `joint` fit the light on finer pixels too, as it always does at full resolution.
 
     The rest is for the paper's solvers (docs/paper.md). `estimator` is the robust loss of `arls`, `lambda_`
     its width in median absolute deviations of the image values, and `self_shadows` clamps its shading at 0.
@@ -95,7 +97,7 @@ def solve(
     began = time.perf_counter()
     window = cropping.window(stack)
     cropped = cropping.crop(stack, window, gray=gray)
-    options = Options(distance, refine_intensities, progress=progress, **switches)
+    options = Options(distance, refine_intensities, unhurried=unhurried, progress=progress, **switches)
     if start is not None:
         depth, distance = cropping.starting_depth(start, window, stack)
         options = replace(options, start=depth, distance=distance)
@@ -140,7 +142,13 @@ def _following(function: "Solver", stack: "Stack", options: Options) -> "Solutio
     small = pyramid(stack, _PREVIEW_PIXELS)[0]
     # A run that is cut short, as an experiment may be, would not find the distance.
     preview = replace(
-        options, progress=silent, iterations=None, tolerance=None, single_level=False, momentum=True
+        options,
+        unhurried=False,
+        progress=silent,
+        iterations=None,
+        tolerance=None,
+        single_level=False,
+        momentum=True,
     )
     for _ in range(_MOST_PREVIEWS):
         assumed = distance

@@ -151,7 +151,7 @@ def solve_as_requested(
     stack: Stack, request: Request, progress: Progress, start: Surface | None = None, *, to_fuse: bool = False
 ) -> Solution:
     """`start` is what the request's `start` holds."""
-    options: dict[str, Any] = request.solver_options | {"keep_islands": to_fuse}
+    options: dict[str, Any] = request.solver_options | {"keep_islands": to_fuse, "unhurried": to_fuse}
     return solve(stack, solver=request.solver, gray=request.gray, start=start, progress=progress, **options)
 
 

@@ -82,12 +82,12 @@ def _yield_to_own_normals(state: State) -> None:
     in_bands(of_rows, *state.level.rows, size=state.level.band_rows)
 
 
-def settle_normals(state: State, edges: Integrability) -> Photometric:
+def settle_normals(state: State, edges: Integrability, sigma: float) -> Photometric:
     """The last fit of the pixels, with their normals drawn towards the depth map's."""
     edges.depth_normals(state.unknowns, state.prior_normals)
     _yield_to_own_normals(state)
     state.strides[:] = 1
-    return Photometric(state, settings.FINAL_NORMAL_SIGMA)
+    return Photometric(state, sigma)
 
 
 def finish(
@@ -97,7 +97,7 @@ def finish(
     """The result on the stack's grid, after the last step. `length` is the unit of depth in mm."""
     state, level = objective.state, objective.state.level
     sure, sigma = _certainty(objective, integrator, distance_sigma)
-    glossy = settle_normals(state, objective.integrability).equations[GLOSSY]
+    glossy = settle_normals(state, objective.integrability, settings.FINAL_NORMAL_SIGMA).equations[GLOSSY]
     # Gloss that the model only half believes would take true colour with it.
     glossy /= np.float32(state.noise.distrust)
     factors, shares = state.channels.factors, state.channels.shares

@@ -81,6 +81,11 @@ SCHEDULE = (
     )),
 )  # fmt: skip
 
+# For a solve that nobody waits for. A coarse pixel mixes normals that no surface joins, and the shared unknowns
+# take the blame. One level finer, a face's error of distance halves, at half as much time again.
+SHARED_AGAIN = (Round(2, (*SHAPE, *SHARED)),)
+SHARED_AGAIN_STAGE = replace(SCHEDULE[2], normal_sigma=1.0)
+
 # Finer than the stack. Detail that the level before could not show would pass for outliers in a robust fit.
 TILES = Stage(np.inf, 0.3, 4, (0.1,), ())
 

@@ -43,7 +43,8 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
     start = initialise(stack, levels, channels, guess, options, held | {"position"})
     optimiser, state = start.optimiser, start.optimiser.state
     measured = start.scale is not Scale.NONE
-    summary = _coarse_to_fine(start, levels, options.progress, doubt_leds=measured and "position" not in held)
+    doubt_leds, unhurried = measured and "position" not in held, options.unhurried or stack.fine is not None
+    summary = _coarse_to_fine(start, levels, options.progress, doubt_leds=doubt_leds, unhurried=unhurried)
     options.progress("Solving", 1.0)
 
     median = float(np.exp(np.median(state.unknowns.log_depth[finest.mask])))
@@ -77,7 +78,9 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
     )
 
 
-def _coarse_to_fine(start: Start, levels: list[Level], progress: Progress, *, doubt_leds: bool) -> Summary:
+def _coarse_to_fine(
+    start: Start, levels: list[Level], progress: Progress, *, doubt_leds: bool, unhurried: bool
+) -> Summary:
     """Empties `levels`, of which the last has been initialised."""
     optimiser, state = start.optimiser, start.optimiser.state
     total = sum(len(level.pixels) for level in levels)
@@ -91,6 +94,9 @@ def _coarse_to_fine(start: Start, levels: list[Level], progress: Progress, *, do
         if level is not state.level:
             optimiser.refine(level, stage)
         optimiser.run(stage)
+        if unhurried and summary and state.unknowns.gain_field is None and start.scale is not Scale.ALBEDO:
+            unhurried = False
+            optimiser.run_rounds(schedule.SHARED_AGAIN_STAGE, schedule.SHARED_AGAIN)
         if stage.fits_shared and doubt_leds:
             doubt_leds = False
             free_strayed_leds(optimiser, stage)

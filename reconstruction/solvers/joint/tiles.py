@@ -198,7 +198,7 @@ def _step(state: State) -> None:
     stencil[MASS, 1:, 1:] += np.maximum(weights, 0) * F(1 / (2 * settings.TETHER_PIXELS) ** 2)
     step, _ = Multigrid(stencil, ties).solve(b, tolerance=0, iterations=stage.iterations)
     state.unknowns = replace(state.unknowns, log_depth=state.unknowns.log_depth + step)
-    settle_normals(state, edges)
+    settle_normals(state, edges, settings.TILE_NORMAL_SIGMA)
 
 
 class _Doubled:

@@ -37,7 +37,7 @@ from reconstruction.solvers.joint.model.tile import (
 )  # fmt: skip
 from reconstruction.solvers.kernels import in_bands, kernel
 
-_PLANES = (TERMS - RESIDUAL) // TILE + MATERIAL_TERMS
+_PLANES = (TERMS - RESIDUAL) // TILE
 _FEWEST_VALUES, _MOST_VALUES = 40, 20_011  # that tell a sigma
 
 
@@ -66,7 +66,8 @@ def _observe(
                 w[WEIGHT + i] = weights[led, r[i], c[i]]
             illuminate(w, leds, beams, scalars, led)
             differentiate(w, scalars, False)
-            differentiate_material(w)
+            if len(out) > _PLANES:
+                differentiate_material(w)
             for k in range(len(out)):
                 line, source = out[k, led, start:], w[RESIDUAL + k * TILE :]
                 for i in range(len(r)):
@@ -93,12 +94,13 @@ class Observations:
         return self.values + self.residuals
 
 
-def observe(state: State, pixels: Ints) -> Observations:
+def observe(state: State, pixels: Ints, *, materials: bool = False) -> Observations:
+    """Without `materials`, there are no derivatives by their coefficients."""
     level, count = state.level, len(state.lights)
     rows, columns = np.divmod(pixels.astype(np.uint32), level.mask.shape[1])
     out, scene = (
-        np.empty((_PLANES, count, len(pixels)), np.float32),
-        state.scene(state.unknowns, state.noise, all_lobes=True),
+        np.empty((_PLANES + materials * MATERIAL_TERMS, count, len(pixels)), np.float32),
+        state.scene(state.unknowns, state.noise, all_lobes=materials),
     )
 
     def run(first: int, last: int) -> None:

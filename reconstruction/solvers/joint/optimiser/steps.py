@@ -111,7 +111,7 @@ class Objective:
 
     def _shared_direction(self, blocks: Blocks) -> Direction:
         state, level, now, edges = self.state, self.state.level, self.state.unknowns, self.integrability
-        seen = observe(state, level.pixels)
+        seen = observe(state, level.pixels, materials=True)
         pixels = eliminate_pixels(seen, jacobian(state, seen, blocks), self.photometric.precision)
         # A Schur complement is definite only if all its parts are linearised at one place.
         edges.equations[: len(pixels.equations), level.mask] = pixels.equations

@@ -72,14 +72,14 @@ def _ripple(a: Floats, p: Floats, q: Floats, b: Floats, a_in: Bools, b_in: Bools
 
 @kernel(
     "void(i8, i8, b1[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1], "
-    "f4[:, ::1], UniTuple(f4, 9), f4[:, :, ::1], f4[:, :, ::1])"
+    "f4[:, ::1], UniTuple(f4, 10), f4[:, :, ::1], f4[:, :, ::1])"
 )
 def _weigh_edges(
     first: int, last: int, mask: Bools, focals: Floats, xs: Floats, ys: Floats, log_depth: Floats,
     normals: Floats, bends: Floats, rims: Floats, law: tuple[float, ...], residuals: Floats,
     precisions: Floats,
 ) -> None:  # fmt: skip
-    least, curved, grazing, crease, evident, with_slope, against_slope, most, dead_zone = law
+    least, curved, grazing, crease, evident, with_slope, against_slope, most, dead_zone, cubic = law
     width = mask.shape[1]
     near, ripples = np.empty((4, 3, width), np.float32), np.zeros((2, width), np.float32)
     for row in range(first - 1, first + 2):
@@ -87,7 +87,12 @@ def _weigh_edges(
     for row in range(first, last):
         further = min(row + 2, len(mask) - 1)
         _facing(normals, xs, ys, further, near[(row + 2) % 4])
-        above, here, below, beyond = near[(row - 1) % 4], near[row % 4], near[(row + 1) % 4], near[(row + 2) % 4]
+        above, here, below, beyond = (
+            near[(row - 1) % 4],
+            near[row % 4],
+            near[(row + 1) % 4],
+            near[(row + 2) % 4],
+        )
         x, m = here[0], mask[row]
         _ripple(x, x[1:], x[2:], x[3:], m, m[3:], ripples[0, 1:])
         _ripple(above[1], here[1], below[1], beyond[1], mask[row - 1], mask[further], ripples[1])
@@ -107,7 +112,7 @@ def _weigh_edges(
                 p, q = p_along[i] / p_facing[i], q_along[i] / q_facing[i]
                 steep = max(p * p, q * q)
                 # The mean of the two normals gives the exact chord of a circular arc.
-                chord = (p_along[i] + q_along[i] - ripple[i]) / (p_facing[i] + q_facing[i])
+                chord = (p_along[i] + q_along[i] - cubic * ripple[i]) / (p_facing[i] + q_facing[i])
                 gap = focal * (q_depth[i] - p_depth[i]) - chord
                 variance = least + ((crease * bend[i] + rim[i]) * (ONE + steep)) ** 2
                 variance += grazing * steep * steep + curved * (p - q) * (p - q)
@@ -208,6 +213,8 @@ class Integrability:
                 settings.JUMP_AGAINST_SLOPE * jumps,
             ),
             *(settings.MOST_EDGE_VARIANCE, settings.JUMP_DEAD_ZONE * smooth * np.sqrt(pixels)),
+            pixels
+            > settings.COARSE_PIXELS,  # what changes from one coarse pixel to the next is mostly aliased
         )
         grids = (
             level.mask,

@@ -16,6 +16,8 @@ from reconstruction.solvers.joint.model.state import State, Unknowns
 def free_blocks(state: State, free: Collection[str], gain_sigma: float) -> Blocks:
     """Those of `Parameters` that are named, each with its prior."""
     gains = state.unknowns.parameters.gain
+    if not vars(state.unknowns.parameters).keys() & free:
+        return Blocks({})
     bright = float(np.percentile(state.albedo(state.level.sample), 90))
     # Where values are mostly gloss, its prior has a heavy tail: a metal has far more than a dielectric.
     shiny = state.noise.mostly_gloss

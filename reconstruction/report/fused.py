@@ -8,9 +8,11 @@ from reconstruction import display
 from reconstruction.errors import ScannerError
 from reconstruction.fusion.outcome import Fusion
 from reconstruction.meshes.sides import from_six_sides
+from reconstruction.meshes.standing import upright_axes
 from reconstruction.model import FusedModel
 from reconstruction.report.charts import Legend
 from reconstruction.report.page import Figure, render_page
+from reconstruction.report.relighting import relightable_model, relighting_figure
 from reconstruction.report.thumbnails import on_background
 
 _SIDE = 380  # pixels
@@ -45,6 +47,7 @@ def fused_page(fusion: Fusion, *, title: str, settings: dict[str, str], uncertai
             "Size": f"{size}, as the distance; the views' agreement says nothing about it",
             "Triangles": f"{len(model.faces):,} when closed",
         },
+        relighting=_relighting(model, measured=bool(uncertainty)),
         coverage=_coverage(model),
         views=fusion.views,
         shapes=shapes,
@@ -53,6 +56,13 @@ def fused_page(fusion: Fusion, *, title: str, settings: dict[str, str], uncertai
         corrections=fusion.corrections,
         settings=settings,
     )
+
+
+def _relighting(model: FusedModel, *, measured: bool) -> dict[str, object] | None:
+    """From the front. None without Open3D."""
+    with suppress(ScannerError):
+        return relighting_figure(relightable_model(model, upright_axes(model), measured=measured))
+    return None
 
 
 def _coverage(model: FusedModel) -> Figure | None:

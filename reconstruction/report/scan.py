@@ -10,6 +10,7 @@ from reconstruction.model import Floats, Solution, Stack, Surface
 from reconstruction.report import charts
 from reconstruction.report.charts import Legend
 from reconstruction.report.page import Figure, render_page
+from reconstruction.report.relighting import Relightable, relightable_surface, relighting_figure
 from reconstruction.report.thumbnails import Crop, on_background
 
 _MAP_SIDE, _FRAME_SIDE = 800, 260  # pixels
@@ -22,6 +23,9 @@ def scan_page(
     stack: Stack, solution: Solution, diagnosis: Diagnosis, *, title: str, settings: dict[str, str]
 ) -> str:
     """One HTML page with everything embedded. `settings` are listed as they are given."""
+    surface, relightable = solution.surface, None
+    if surface.mask.any():
+        relightable = relightable_surface(surface, solution.distance, measured=solution.distance_measured)
     return render_page(
         "scan.html",
         title=title,
@@ -29,7 +33,8 @@ def scan_page(
         verdict=diagnosis.verdict,
         notices=diagnosis.notices,
         notes=diagnosis.notes,
-        maps=[*_surface_maps(solution.surface), _mask(stack)],
+        relighting=relightable and relighting_figure(relightable),
+        maps=[*(_surface_maps(surface, relightable) if relightable else ()), _mask(stack)],
         frames=_frames(stack),
         residual_maps=_residual_maps(stack, solution, diagnosis),
         residual_legend=_RESIDUAL_LEGEND,
@@ -48,17 +53,15 @@ def scan_page(
     )
 
 
-def _surface_maps(surface: Surface) -> list[Figure]:
+def _surface_maps(surface: Surface, relightable: Relightable) -> list[Figure]:
     crop = Crop.around(surface.mask, _MAP_SIDE)
-    depth, normals, albedo = crop(surface.depth), crop(surface.normals), crop(surface.albedo)
+    depth, normals = crop(surface.depth), crop(surface.normals)
     known = np.isfinite(depth)
     if not known.any():
         return []
     near, far = np.percentile(depth[known], [0.1, 99.5])
     far = max(far, near + 0.4)  # a flat subject still gets a scale that can be read
     maps = [
-        Figure(display.shape_colours(normals), "Shape, without its colour"),
-        Figure(display.albedo_colours(albedo, surface.colour_matrix, known), "Albedo, scaled for display"),
         Figure(
             display.normal_colours(normals), "Normals (OpenGL: red right, green up, blue towards the camera)"
         ),
@@ -79,7 +82,8 @@ def _surface_maps(surface: Surface) -> list[Figure]:
         maps.append(
             Figure(display.scale_colours(sigma, 0, most, scale), caption, Legend(0, most, scale, " mm"))
         )
-    return [Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps]
+    albedo = Figure(relightable.within(_MAP_SIDE).colours, "Albedo, scaled for display")
+    return [albedo, *(Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps)]
 
 
 def _light_colour(stack: Stack) -> Floats:

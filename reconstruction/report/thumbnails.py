@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from reconstruction.model import Bools, Ints
-from reconstruction.model.grids import bounding_window, longer_side, widened
+from reconstruction.model.grids import Window, bounding_window, longer_side, widened
 
 BACKGROUND = (32, 36, 40)
 
@@ -21,13 +21,21 @@ class Crop:
     @classmethod
     def around(cls, mask: Bools, longest_side: int) -> "Crop":
         window = bounding_window(mask)
-        extent = longer_side(window)
-        step = -(-extent // longest_side)
-        return cls(*(slice(side.start, side.stop, step) for side in widened(window, extent // 30 + 1)))
+        step = -(-longer_side(window) // longest_side)
+        return cls(*(slice(side.start, side.stop, step) for side in _with_margin(window)))
 
     def __call__(self, grid: np.ndarray) -> np.ndarray:
         """A view of a grid (H, W, ...)."""
         return grid[self.rows, self.columns]
+
+
+def subject_window(mask: Bools) -> Window:
+    """The part of a grid that `Crop` shows, with every pixel."""
+    return _with_margin(bounding_window(mask))
+
+
+def _with_margin(window: Window) -> Window:
+    return widened(window, longer_side(window) // 30 + 1)
 
 
 def on_background(colours: Ints, mask: Bools) -> Ints:

@@ -84,7 +84,7 @@ def test_the_depth_scale_spans_the_surface(scan, good):
 def test_typed_names_stay_text(good):
     page = Page(good)
     assert page.text.count(TYPED) == 5
-    assert not page.all("script")
+    assert page.all("script") == [{"type": "application/json"}, {"type": "module"}]  # the relighting's
     assert not page.all("i")
 
 
@@ -149,7 +149,7 @@ def test_chromium_shows_the_verdict_and_the_pictures(good, tmp_path):
         pytest.skip("needs Chromium")
     (tmp_path / "report.html").write_text(good, "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-    flags += " disable-component-update window-size=1300,1000" + " no-sandbox" * (os.geteuid() == 0)
+    flags += " disable-component-update window-size=1300,2400" + " no-sandbox" * (os.geteuid() == 0)
     places = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'page.png'}"]
     command = [
         browser,

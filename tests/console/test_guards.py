@@ -1,6 +1,8 @@
 """Who gets what from a console on loopback, which has stored scans and no rig."""
 
 import asyncio
+import base64
+import hashlib
 import re
 import shutil
 import socket
@@ -52,7 +54,7 @@ def everything(served):
     """An address of each kind."""
     page = served.get("/", served.cookie).body.decode()
     frameworks = re.search(r'src="(/_nicegui/[^"]+)"', page)[1]
-    stored = [of_scan(served, "stored", part) for part in ("thumbnail", "mesh", "report")]
+    stored = [of_scan(served, "stored", part) for part in ("thumbnail", "mesh", "report", "relighting")]
     return ["/", "/static/console.css", "/favicon.ico", frameworks, "/live", f"{SOCKET}polling", *stored]
 
 
@@ -130,7 +132,10 @@ def test_on_a_network_it_answers_to_this_computers_names_only(name, allowed):
 
 def test_nothing_comes_from_outside_the_scans_folder(served):
     assert served.get(of_scan(served, "stored", "report"), served.cookie).body == b"a report"
-    names, parts = ("link", "leaky", "linked-result", "../outside"), ("report", "mesh", "thumbnail")
+    names, parts = (
+        ("link", "leaky", "linked-result", "../outside"),
+        ("report", "mesh", "thumbnail", "relighting"),
+    )
     paths = [of_scan(served, name, part) for name in names for part in parts]
     for way in "../outside", "..%2Foutside", "%2E%2E/secret.txt", "link", str(served.folder / "outside"):
         paths += [f"/scans/{way}", f"/scans/{way}/report", f"/blobs/{way}"]
@@ -140,11 +145,16 @@ def test_nothing_comes_from_outside_the_scans_folder(served):
         assert response.status == 404 and SECRET.encode() not in response.body, path
 
 
-def test_pages_may_reach_no_other_host_and_reports_run_no_scripts(served):
+def test_pages_may_reach_no_other_host_and_reports_run_no_script_but_ours(served):
     policy = served.get("/", served.cookie).getheader("Content-Security-Policy")
     assert "default-src 'self'" in policy and re.findall(r"://([^ ;]+)", policy) == [served.host]
     report = served.get(of_scan(served, "stored", "report"), served.cookie)
-    assert report.getheader("Content-Security-Policy").startswith("sandbox; default-src 'none'")
+    policy = report.headers.get_all("Content-Security-Policy")[0]  # The guard adds its own; both hold.
+    assert policy.startswith("sandbox allow-scripts; default-src 'none'")
+    ours = base64.b64encode(
+        hashlib.sha256(served.get("/relighting.js", served.cookie).body).digest()
+    ).decode()
+    assert re.findall(r"script-src[^;]*", policy) == [f"script-src 'sha256-{ours}'"]
 
 
 def test_with_no_rig_it_gives_the_remedy_and_the_library_works_by_keyboard(served):

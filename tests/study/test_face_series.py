@@ -67,6 +67,8 @@ def test_the_console_guides_a_face_through_a_reload_and_marks_it(tmp_path):
                 you.sees("view 1 is kept")
             you.presses("Shoot")
         you.sees("3 views show")
+        you.presses("Raking light")
+        you.sees("the scale bar holds everywhere")
         you.presses("Report, mask and exports")
         you.presses("Measure")
         you.presses("Face template")

@@ -37,7 +37,7 @@ class Detail:
     def __init__(self, tab: Tab, scan: StoredScan) -> None:
         self._tab, self._scan = tab, scan
         self._standing = standing = Standing(tab, scan)
-        model_stage(tab, standing.mesh, standing.badge)
+        model_stage(tab, standing.mesh, standing.badge, standing.relighting)
         with box("panel"):
             tab.button(
                 "All scans", lambda: tab.go_to("library"), kind="back", key="Backspace", icon="arrow_back"

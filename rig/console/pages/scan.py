@@ -23,7 +23,7 @@ _LOOK_SECONDS = 0.5  # for a subject's code that has been typed
 def build(tab: Tab) -> None:
     screen = _Screen(tab)
     tab.shown(live_stage(tab, over=lambda: _last_visit(tab)), lambda: not screen.shows_model())
-    tab.shown(model_stage(tab, screen.mesh, screen.badge), screen.shows_model)
+    tab.shown(model_stage(tab, screen.mesh, screen.badge, screen.relighting), screen.shows_model)
     with box("panel"):
         tab.section(screen.stretch, lambda _: screen.draw())
 
@@ -55,6 +55,9 @@ class _Screen:
         if work.deliveries and latest and latest.job == work.job:
             return f"/deliveries/{work.job}?scan={work.scan}&made={work.deliveries}"
         return standing.mesh() if (standing := self._standing()) else ""
+
+    def relighting(self) -> str:
+        return standing.relighting() if (standing := self._standing()) else ""
 
     def badge(self) -> str:
         work = in_hand(self._tab)

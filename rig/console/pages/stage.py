@@ -1,6 +1,7 @@
-"""The large picture of a screen: the live view with its tools, or a model to turn."""
+"""The large picture of a screen: the live view with its tools, or a model to turn and relight."""
 
 from collections.abc import Callable
+from typing import Any
 
 from nicegui import ui
 from nicegui.elements import scene  # noqa: F401  It puts the framework's three.js into the page's imports.
@@ -13,6 +14,9 @@ from rig.console.pages.parts import box, words
 from rig.console.pages.tab import Tab
 
 _NOTICED_CLIPPING = 0.0005  # of the picture; less is a glint
+_PATIENCE = 10.0  # seconds for the page to say how its model is turned
+_HOW_TO_TURN = "Drag to turn, pinch or scroll to come closer."
+_HOW_TO_RELIGHT = "Drag the light, pinch or scroll to zoom. Shift or two fingers move the picture."
 
 
 class LiveElement(ui.element, component="../static/live.js"):
@@ -20,6 +24,10 @@ class LiveElement(ui.element, component="../static/live.js"):
 
 
 class ModelElement(ui.element, component="../static/model.js"):
+    pass
+
+
+class RelitElement(ui.element, component="../static/relit.js"):
     pass
 
 
@@ -61,27 +69,60 @@ def live_stage(tab: Tab, over: Callable[[], object] = lambda: None) -> ui.elemen
     return stage
 
 
-def model_stage(tab: Tab, source: Callable[[], str], badge: Callable[[], str] = lambda: "") -> ui.element:
-    """`source` is the address of the mesh, or ""."""
+def model_stage(
+    tab: Tab, source: Callable[[], str], badge: Callable[[], str], relighting: Callable[[], str]
+) -> ui.element:
+    """`source` is the address of the mesh and `relighting` that of the pictures to relight, or ""."""
+    side: str | None = None  # from which the model is relit, as part of an address; None while it is turned
+
+    def relit() -> str:
+        return f"{address}&{side}" if side is not None and (address := relighting()) else ""
+
+    def forget_side(_: object) -> None:
+        nonlocal side
+        side = None
+
+    async def toggle() -> None:
+        nonlocal side
+        side = None if relit() else await model.run_method("side", timeout=_PATIENCE)
 
     def look(label: str, bare: bool, key: str) -> None:
-        tab.button(
-            label, lambda: model.props.update(bare=bare), key=key, pressed=lambda: model.props["bare"] == bare
-        )
+        def choose() -> None:
+            for element in model, surface:
+                element.props.update(bare=bare)
+
+        tab.button(label, choose, key=key, pressed=lambda: model.props["bare"] == bare)
+
+    def while_relit(label: str, action: Callable[[], object], key: str, **more: Any) -> ui.button:
+        return tab.shown(tab.button(label, action, key=key, **more), relit)
 
     with box("stage") as stage:
-        with box("screen"):
-            model = ModelElement()
+        with box("screen") as screen:
+            model, surface = ModelElement(), RelitElement()
             model.props["bare"] = False
+            surface.props.update(bare=False, moving=False)
             tab.follow(model, source, lambda address: model.props.update(source=address))
+            tab.follow(surface, lambda: bool(relighting()), forget_side)  # The next scan starts as a model.
+            tab.follow(surface, relit, lambda address: surface.props.update(source=address))
+            tab.shown(model, lambda: not relit())
+            tab.shown(surface, relit)
+            tab.follow(screen, relit, lambda on: screen.classes(**{"add" if on else "remove": "tall relit"}))
             with box("readings"):
                 tab.text(badge, "reading strong")
         with box("tools"):
             with box("choice").props("role=group aria-label=Look"):
                 look("Colour", False, "c")
                 look("Bare shape", True, "b")
-            tab.button("Front", lambda: model.run_method("reset"), key="f")
-            words("Drag to turn, pinch or scroll to come closer.", "quiet")
+            tab.button("Raking light", toggle, key="l", enabled=relighting, pressed=lambda: bool(relit()))
+            tab.shown(tab.button("Front", lambda: model.run_method("reset"), key="f"), lambda: not relit())
+            while_relit(
+                "Move",
+                lambda: surface.props.update(moving=not surface.props["moving"]),
+                "v",
+                pressed=lambda: surface.props["moving"],
+            )
+            while_relit("Reset", lambda: surface.run_method("reset"), "f")
+            tab.text(lambda: _HOW_TO_RELIGHT if relit() else _HOW_TO_TURN, "quiet")
     return stage
 
 

@@ -42,6 +42,10 @@ class Standing:
         key, stamp = self.scan.key, self.account.stamp
         return f"/scans/{key}/mesh?scan={key}&made={stamp}" if stamp else ""
 
+    def relighting(self) -> str:
+        stamp = self.account.stamp
+        return f"/scans/{self.scan.key}/relighting?made={stamp}" if stamp else ""
+
     def badge(self) -> str:
         if not self.account.stamp:
             return "No model yet"

@@ -105,6 +105,12 @@ export default {
       this.camera.position.set(center.x, center.y, center.z + distance);
       this.controls.update();
     },
+    // From where it is seen, in degrees, as web/relighter.py takes that.
+    side() {
+      const angles = this.faces ? [this.controls.getAzimuthalAngle(), Math.PI / 2 - this.controls.getPolarAngle()] : [0, 0];
+      const [around, above] = angles.map((angle) => Math.round(THREE.MathUtils.radToDeg(angle)));
+      return `around=${around}&above=${above}`;
+    },
     press(event) {
       this.pressed = [event.offsetX, event.offsetY];
     },

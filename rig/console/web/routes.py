@@ -6,11 +6,11 @@ import re
 import time
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import quote
 
-from fastapi import FastAPI, Request
-from starlette.responses import PlainTextResponse, Response
+from fastapi import FastAPI, Query, Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 
 from reconstruction.errors import ScannerError
 from reconstruction.files.checks import CHECKS_PAGE
@@ -20,9 +20,10 @@ from reconstruction.files.names import beside
 from reconstruction.files.reading import read_bytes
 from reconstruction.files.result_paths import read_result
 from reconstruction.measuring.opening import open_result
-from reconstruction.report.page import as_jpeg
+from reconstruction.report.page import as_jpeg, page_policy, relighting_script
 from reconstruction.report.preview import thumbnail, whole_picture
 from rig.console.web.blob_cache import BlobCache
+from rig.console.web.relighter import Part, Relighter
 from rig.console.worker.actions import Actions
 from rig.console.worker.jobs import Blob
 from rig.console.worker.meshing import front_chart, stored_mesh
@@ -32,8 +33,8 @@ from rig.study.changes import Results
 
 _LONGEST_WAIT = 0.8  # seconds for a new live picture
 _LARGEST_REPORT = 200_000_000
-# A report may have come with a folder from anywhere, so it gets no scripts and none of the console's rights.
-_REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# A report may have come from anywhere, so it gets no script but ours, and none of the console's rights.
+_REPORT_POLICY = f"sandbox allow-scripts; {page_policy()}"
 _OUT_OF_DATE = (
     '<p role="alert" style="padding: 1em; background: #f0c24b; color: #000; font-size: 1.2em">'
     "<b>This report is out of date.</b> {}</p>"
@@ -43,6 +44,7 @@ _CHANGE_OUTDATED = "A scan or a region has changed since."
 
 def add_routes(app: FastAPI, actions: Actions, blobs: BlobCache) -> None:
     library, state = actions.library, actions.state
+    relighter = Relighter(actions.exporter)
     one_at_a_time = asyncio.Lock()  # A page of thumbnails must not starve a burst.
 
     @app.exception_handler(ScannerError)
@@ -85,6 +87,14 @@ def add_routes(app: FastAPI, actions: Actions, blobs: BlobCache) -> None:
         if scan.result_file().name == MODEL_FILE:  # Thinning a fused one holds the interpreter.
             return _sent(Blob(actions.exporter.run(Job(), stored_mesh, scan)))
         return _sent(Blob(stored_mesh(Job(), scan)))
+
+    @app.get("/relighting.js")
+    def script() -> Response:
+        return Response(relighting_script(), media_type="text/javascript")
+
+    @app.get("/scans/{key}/relighting")
+    def relighting(key: str, part: Annotated[Part, Query()]) -> Response:
+        return JSONResponse(relighter.part(library.find(key), part))
 
     @app.get("/scans/{key}/report")
     def report(key: str) -> Response:

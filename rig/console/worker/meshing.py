@@ -1,11 +1,12 @@
-"""A result as the page's model: upright, facing the viewer, and packed for model.js."""
+"""A result as the page's model: upright, facing the viewer, and packed for model.js or ready to relight."""
 
 import struct
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from reconstruction.files.fused_report import read_fused_report
+from reconstruction.errors import InputError
+from reconstruction.files.fused_report import FusedReport, read_any_report, read_fused_report
 from reconstruction.files.result import REPORT_FILE
 from reconstruction.files.result_paths import read_result
 from reconstruction.files.series import find_views
@@ -17,6 +18,7 @@ from reconstruction.model import Floats, FusedModel, Surface
 from reconstruction.model.chart import Chart
 from reconstruction.model.mesh import Mesh
 from reconstruction.report.preview import facing_axes, light_mesh
+from reconstruction.report.relighting import Relightable, relightable_model, relightable_surface
 from rig.job import Job
 from rig.pipeline.library import StoredScan
 
@@ -24,6 +26,25 @@ from rig.pipeline.library import StoredScan
 def stored_mesh(job: Job, scan: StoredScan) -> bytes:
     result = read_result(scan.result_file())
     return packed(light_mesh(result, page_axes(result, scan)))
+
+
+def stored_relightable(job: Job, scan: StoredScan, around: float, above: float) -> Relightable:
+    """A fused model is seen from that many degrees round to the right of its front, and above it."""
+    result, report = read_result(scan.result_file()), read_any_report(scan.result_folder)
+    if isinstance(report, FusedReport):
+        measured = bool(report.distance_uncertainty_mm)
+    else:
+        measured = bool(report.distance_measured)
+    if isinstance(result, FusedModel):
+        return relightable_model(result, orbited(around, above) @ page_axes(result, scan), measured=measured)
+    if not (mask := result.mask).any():
+        raise InputError("The model has no surface.", "Solve the scan again.")
+    return relightable_surface(result, float(np.median(result.depth[mask])), measured=measured)
+
+
+def orbited(around: float, above: float) -> Floats:
+    """Rows (3, 3) in the page's frame: to the right, up and towards a viewer who has gone round so."""
+    return Rotation.from_euler("yx", [-around, above], degrees=True).as_matrix()
 
 
 def page_axes(result: Surface | FusedModel, scan: StoredScan) -> Floats:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from reconstruction.errors import ScannerError
 from reconstruction.progress import Progress, silent
@@ -17,6 +17,20 @@ class Cancelled(ScannerError):
 
 class Interrupted(Cancelled):
     """Ctrl-C or a signal ended a capture that can go on."""
+
+
+class OfView(str):
+    """A sentence to say that leads up to one view of a series, and is no news once that is shot."""
+
+    view: int  # from 1
+
+    def __new__(cls, view: int, sentence: str) -> Self:
+        said = super().__new__(cls, sentence)
+        said.view = view
+        return said
+
+    def __reduce__(self) -> tuple[type[Self], tuple[int, str]]:
+        return type(self), (self.view, str(self))
 
 
 class Job:

@@ -29,18 +29,20 @@ class Notice(str):
     cause: str  # its first sentence stands alone; evidence may follow
     remedy: Remedy
     leds: tuple[int, ...]  # those to blame, from 0
+    view: int | None  # from 1, if it is about one view of a series that is being shot
 
     def __new__(
-        cls, code: str, severity: Severity, cause: str, remedy: str, leds: Iterable[int] = ()
-    ) -> Self:
+        cls, code: str, severity: Severity, cause: str, remedy: str, leds: Iterable[int] = (),
+        view: int | None = None,
+    ) -> Self:  # fmt: skip
         notice = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
         notice.code, notice.severity, notice.cause = code, severity, cause
         notice.remedy = Remedy(remedy)
-        notice.leds = tuple(map(int, leds))
+        notice.leds, notice.view = tuple(map(int, leds)), view
         return notice
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
-        return type(self), (self.code, self.severity, self.cause, self.remedy, self.leds)
+        return type(self), (self.code, self.severity, self.cause, self.remedy, self.leds, self.view)
 
     @classmethod
     def of(cls, error: ScannerError, code: str, severity: Severity) -> Self:
@@ -53,15 +55,16 @@ class Notice(str):
         return self.cause.partition(". ")[0].removesuffix(".") + "."
 
     def reworded(self, *, cause: str | None = None, remedy: str | None = None) -> "Notice":
-        return Notice(self.code, self.severity, cause or self.cause, remedy or self.remedy, self.leds)
+        cause, remedy = cause or self.cause, remedy or self.remedy
+        return Notice(self.code, self.severity, cause, remedy, self.leds, self.view)
 
 
 def caution(code: str, cause: str, remedy: str, leds: Iterable[int] = ()) -> Notice:
     return Notice(code, Severity.CAUTION, cause, remedy, leds)
 
 
-def fault(code: str, cause: str, remedy: str, leds: Iterable[int] = ()) -> Notice:
-    return Notice(code, Severity.FAULT, cause, remedy, leds)
+def fault(code: str, cause: str, remedy: str, leds: Iterable[int] = (), view: int | None = None) -> Notice:
+    return Notice(code, Severity.FAULT, cause, remedy, leds, view)
 
 
 def as_notices(sentences: Iterable[str]) -> tuple[Notice, ...]:

@@ -32,7 +32,7 @@ from rig.capture.shooting import Mismatch
 from rig.capture.turning import Hand, Turner, motor_of
 from rig.devices.errors import CameraError
 from rig.instrument import Instrument
-from rig.job import Interrupted, Job
+from rig.job import Interrupted, Job, OfView
 from rig.store.attempts import is_accepted
 from rig.store.scan import ScanStore
 from rig.store.table import take_table
@@ -191,7 +191,7 @@ class _Sitting:
                     return True
                 self._again.add(view)
                 raise error.followed_by(kept) from error
-            self._job.say(f"View {view} is shot again, because {as_clause(error.cause)}.")
+            self._job.say(OfView(view, f"View {view} is shot again, because {as_clause(error.cause)}."))
             return False
         return True
 

@@ -9,7 +9,7 @@ from rig.devices.clock import Clock
 from rig.devices.sequencer.driver import Sequencer
 from rig.devices.sequencer.motor import Motor
 from rig.devices.signals import uninterrupted
-from rig.job import Job
+from rig.job import Job, OfView
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Turner:
             by,
             bool(self._folder.series.living),
         )
-        self._job.say(turn.instruction)
+        self._job.say(OfView(view, turn.instruction))
         self._hand.turn(turn)
         self._job.stop_if_cancelled()
         self._folder.note_turn_by_hand()

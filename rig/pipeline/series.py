@@ -100,7 +100,7 @@ def fault_of_view(view: int, solved: SolvedView) -> Notice | None:
     if not find_views(solved.folder.parent).living:  # A face's is asked for at once.
         again = ShootViewAgain((view,), solved.folder.parent)
         remedy = Remedy(remedy, "Keep the subject, and shoot this view again after the others.", again)
-    return fault("view-bad", f"View {view} is faulty: {as_clause(reason.cause)}.", remedy)
+    return fault("view-bad", f"View {view} is faulty: {as_clause(reason.cause)}.", remedy, view=view)
 
 
 def question_about(view: int, solved: SolvedView) -> str:

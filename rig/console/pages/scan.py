@@ -13,6 +13,7 @@ from rig.console.pages.stage import live_stage, model_stage
 from rig.console.pages.standing import Standing
 from rig.console.pages.tab import Tab
 from rig.console.worker.jobs import Done, Snapshot
+from rig.job import OfView
 from rig.pipeline.library import ScanAccount
 from rig.study.subjects import solved_visits
 
@@ -198,7 +199,7 @@ def _under_way(tab: Tab, first: Snapshot) -> None:
         return found.now if (found := tab.state.jobs.find(first.job)) else first
 
     def news() -> str:
-        said = [each for each in work().said[-2:] if not each.startswith("View ")]
+        said = [each for each in work().said[-2:] if not isinstance(each, OfView)]
         return said[-1] if said and not (work().question and work().otherwise) else ""
 
     def is_solving() -> bool:

@@ -103,7 +103,7 @@ def series(
                     return False
                 again = worker.ask(work, questions[-1], "Keep it") == "shoot"
                 if again:
-                    work.tell(notices=tuple(each for each in work.now.notices if f"View {view} " not in each))
+                    work.tell(notices=tuple(each for each in work.now.notices if each.view != view))
                 return again
 
             with announced(worker, work, rig, countdown):

@@ -1,8 +1,9 @@
 """A result as the pictures that `templates/relighting.js` shades, in a report and in the console."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
@@ -59,19 +60,19 @@ class Relightable:
         normals, colours = binned(self.normals), binned(self.colours)
         return replace(self, normals=normals, colours=colours, mask=mask, pixel_mm=self.pixel_mm * step)
 
-    def within(self, side: int) -> "Relightable":
-        """Averaged down to at most that many pixels each way."""
-        return self.averaged(math.ceil(max(self.mask.shape) / side))
+    @cached_property
+    def small(self) -> "Relightable":
+        """For still pictures."""
+        return self.averaged(math.ceil(max(self.mask.shape) / _STILL_SIDE))
 
     def step_for(self, pixels: int, window: Window = np.s_[:, :]) -> int:
         """The least that leaves about that many."""
         return max(math.ceil(math.sqrt(self.mask[window].size / pixels)), 1)
 
-    def still(self) -> Ints:
-        """Colours (h, w, 3) of the bare shape under a fixed light."""
-        return on_background(
-            _stills().take(np.ascontiguousarray(self.normals).view("<u2")[..., 0], 0), self.mask
-        )
+    def painted(self, colours_of: Callable[[Floats], Ints]) -> Ints:
+        """Colours (h, w, 3), by one of `display`'s functions of camera-frame normals."""
+        stored = np.ascontiguousarray(self.normals).view("<u2")[..., 0]
+        return on_background(colours_of(_every_normal()).take(stored, axis=0), self.mask)
 
     def sent(self) -> dict[str, object]:
         """As the script takes it. The normals' parts are grey pictures, which JPEG does not mix."""
@@ -121,7 +122,8 @@ def relighting_figure(whole: Relightable) -> dict[str, object]:
     step, note = whole.step_for(_PAGE_PIXELS), whole.about_scale
     if step > 1:
         note += f" Each pixel here is the mean of {step} × {step}; the console shows them all."
-    return {"data": whole.averaged(step).sent(), "still": whole.within(_STILL_SIDE).still(), "note": note}
+    still = whole.small.painted(display.shape_colours)
+    return {"data": whole.averaged(step).sent(), "still": still, "note": note}
 
 
 def _stored(normals: Floats, mask: Bools) -> Ints:
@@ -133,7 +135,7 @@ def _stored(normals: Floats, mask: Bools) -> Ints:
 
 
 @cache
-def _stills() -> Ints:
-    """Colours (65536, 3) of each stored normal."""
+def _every_normal() -> Floats:
+    """(65536, 3) in the camera frame, by their two stored bytes."""
     down, right = (np.indices((256, 256), np.float32).reshape(2, -1) - _LEVEL) / _PER_UNIT
-    return display.shape_colours(np.c_[right, down, -np.sqrt(np.maximum(1 - right**2 - down**2, 0))])
+    return np.c_[right, down, -np.sqrt(np.maximum(1 - right**2 - down**2, 0))]

@@ -55,16 +55,13 @@ def scan_page(
 
 def _surface_maps(surface: Surface, relightable: Relightable) -> list[Figure]:
     crop = Crop.around(surface.mask, _MAP_SIDE)
-    depth, normals = crop(surface.depth), crop(surface.normals)
+    depth = crop(surface.depth)
     known = np.isfinite(depth)
     if not known.any():
         return []
     near, far = np.percentile(depth[known], [0.1, 99.5])
     far = max(far, near + 0.4)  # a flat subject still gets a scale that can be read
     maps = [
-        Figure(
-            display.normal_colours(normals), "Normals (OpenGL: red right, green up, blue towards the camera)"
-        ),
         Figure(
             display.scale_colours(depth, near, far, display.COLD_TO_WARM[::-1]),
             "Depth from the camera",
@@ -82,8 +79,14 @@ def _surface_maps(surface: Surface, relightable: Relightable) -> list[Figure]:
         maps.append(
             Figure(display.scale_colours(sigma, 0, most, scale), caption, Legend(0, most, scale, " mm"))
         )
-    albedo = Figure(relightable.within(_MAP_SIDE).colours, "Albedo, scaled for display")
-    return [albedo, *(Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps)]
+    return [
+        Figure(relightable.small.colours, "Albedo, scaled for display"),
+        Figure(
+            relightable.small.painted(display.normal_colours),
+            "Normals (OpenGL: red right, green up, blue towards the camera)",
+        ),
+        *(Figure(on_background(each.colours, known), each.caption, each.legend) for each in maps),
+    ]
 
 
 def _light_colour(stack: Stack) -> Floats:

@@ -13,6 +13,7 @@ from rig.console.pages.stage import live_stage, model_stage
 from rig.console.pages.standing import Standing
 from rig.console.pages.tab import Tab
 from rig.console.worker.jobs import Done, Snapshot
+from rig.job import OfView
 from rig.pipeline.library import ScanAccount
 from rig.study.subjects import solved_visits
 
@@ -23,7 +24,7 @@ _LOOK_SECONDS = 0.5  # for a subject's code that has been typed
 def build(tab: Tab) -> None:
     screen = _Screen(tab)
     tab.shown(live_stage(tab, over=lambda: _last_visit(tab)), lambda: not screen.shows_model())
-    tab.shown(model_stage(tab, screen.mesh, screen.badge), screen.shows_model)
+    tab.shown(model_stage(tab, screen.mesh, screen.badge, screen.relighting), screen.shows_model)
     with box("panel"):
         tab.section(screen.stretch, lambda _: screen.draw())
 
@@ -55,6 +56,9 @@ class _Screen:
         if work.deliveries and latest and latest.job == work.job:
             return f"/deliveries/{work.job}?scan={work.scan}&made={work.deliveries}"
         return standing.mesh() if (standing := self._standing()) else ""
+
+    def relighting(self) -> str:
+        return standing.relighting() if (standing := self._standing()) else ""
 
     def badge(self) -> str:
         work = in_hand(self._tab)
@@ -195,7 +199,7 @@ def _under_way(tab: Tab, first: Snapshot) -> None:
         return found.now if (found := tab.state.jobs.find(first.job)) else first
 
     def news() -> str:
-        said = [each for each in work().said[-2:] if not each.startswith("View ")]
+        said = [each for each in work().said[-2:] if not isinstance(each, OfView)]
         return said[-1] if said and not (work().question and work().otherwise) else ""
 
     def is_solving() -> bool:

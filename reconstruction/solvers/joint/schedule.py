@@ -81,7 +81,7 @@ SCHEDULE = (
     )),
 )  # fmt: skip
 
-# For a solve that nobody waits for. A coarse pixel mixes normals that no surface joins, and the shared unknowns
+# For a solve that nobody waits for. A coarse pixel mixes normals that no surface joins, and the shared blocks
 # take the blame. One level finer, a face's error of distance halves, at half as much time again.
 SHARED_AGAIN = (Round(2, (*SHAPE, *SHARED)),)
 SHARED_AGAIN_STAGE = replace(SCHEDULE[2], normal_sigma=1.0)

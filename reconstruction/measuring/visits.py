@@ -24,6 +24,7 @@ from reconstruction.metrology import places
 from reconstruction.metrology.change import MOST_VERTICES, Change, change
 from reconstruction.metrology.superposition import Superposition
 from reconstruction.model import Bools, Floats, Notice, Severity, Surface
+from reconstruction.model.grids import nearest_pixels
 from reconstruction.model.notices import caution, worst
 from reconstruction.registration import rigid
 from reconstruction.report.change import change_colours, change_page, change_verdict
@@ -165,9 +166,7 @@ def _on_pixels(found: Change, whole: Surface) -> Floats:
     assert isinstance(light, Surface)
     grid = np.full(light.depth.shape, np.nan, np.float32)
     grid.put(found.before.mesh.pixels, found.heights)
-    step = round(whole.K[0, 0] / light.K[0, 0])
-    rows, columns = ((np.arange(side) + step // 2) // step for side in whole.depth.shape)
-    return np.where(whole.mask, grid.take(rows, 0, mode="clip").take(columns, 1, mode="clip"), np.nan)
+    return np.where(whole.mask, nearest_pixels(grid, light.K, whole.K, whole.depth.shape), np.nan)
 
 
 def _name(painted: Painted | None) -> str | None:

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from reconstruction.errors import InputError
 from reconstruction.metrology.specimen import Specimen
-from reconstruction.model import Bools, Floats, Surface
+from reconstruction.model import Bools, Camera, Floats, Surface
 from reconstruction.model.algebra import dot
 from reconstruction.model.chart import Chart
-from reconstruction.model.grids import same_shape
+from reconstruction.model.grids import nearest_pixels, resize_camera, same_shape
 from reconstruction.remedies import Remedy, SolveAgain
 from reconstruction.wording import name_views
 
@@ -105,8 +105,8 @@ def painted_vertices(specimen: Specimen, chart: Chart, mask: Bools) -> Bools:
         )
     if isinstance(specimen.result, Surface):
         K, shape = specimen.result.K, specimen.result.depth.shape
-        return _sampled(mask, chart, K, shape).take(specimen.mesh.pixels)
-    painted = _sampled(mask, chart, chart.K, chart.mask.shape)[chart.mask]
+        return mask_on(mask, chart.camera, K, shape).take(specimen.mesh.pixels)
+    painted = mask_on(mask, chart.camera, chart.K, chart.mask.shape)[chart.mask]
     points, chosen = chart.points[chart.mask], np.zeros(len(specimen.mesh.vertices), bool)
     if painted.any():
         reach, vertices = _SAME_PLACE * _cell(chart, points[painted][0]), specimen.mesh.vertices
@@ -123,12 +123,9 @@ def mask_of(chart: Chart, chosen: Bools) -> Bools:
     return cv2.warpAffine(chosen.astype(np.float32), chart.to_picture, size) > 0.5
 
 
-def _sampled(mask: Bools, chart: Chart, K: Floats, shape: tuple[int, ...]) -> Bools:
-    """On another grid of the chart's camera."""
-    x, y = mask.shape[1] / chart.camera.width, mask.shape[0] / chart.camera.height
-    to_mask = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2]]) @ chart.camera.K @ np.linalg.inv(K)
-    flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(mask.astype(np.uint8), to_mask, (shape[1], shape[0]), flags=flags) > 0
+def mask_on(mask: Bools, camera: Camera, K: Floats, shape: tuple[int, ...]) -> Bools:
+    """A mask (H, W) of the camera's whole picture, at whatever resolution, on another of its grids (h, w)."""
+    return nearest_pixels(mask, resize_camera(camera, (mask.shape[1], mask.shape[0])).K, K, shape)
 
 
 def _cell(chart: Chart, point: Floats) -> float:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from reconstruction.model.arrays import Bools, Floats, Ints
-from reconstruction.model.camera import Camera, scale_intrinsics
+from reconstruction.model.camera import Camera, ray_coordinates, scale_intrinsics
 
 Size = tuple[int, int]  # width, height
 Window = tuple[slice, slice]  # rows, columns
@@ -54,6 +54,14 @@ def resize_camera(camera: Camera, size: Size) -> Camera:
     x, y = np.divide(size, (camera.width, camera.height))
     K = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]]) @ camera.K
     return replace(camera, width=size[0], height=size[1], K=K)
+
+
+def nearest_pixels(grid: np.ndarray, K: Floats, onto: Floats, shape: tuple[int, ...]) -> np.ndarray:
+    """A grid (H, W) with pinhole `K` on another (h, w) of the same camera. Its border goes on for ever."""
+    rays = ray_coordinates(onto, np.arange(shape[1]), np.arange(shape[0]))
+    # Halving puts every pixel just between two, where rounding errors must not decide.
+    columns, rows = (np.floor(K[at, at] * rays[at] + K[at, 2] + 0.500001).astype(int) for at in (0, 1))
+    return grid.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
 
 def bin_pixels(pixels: Floats, factor: int) -> Floats:

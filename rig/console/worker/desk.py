@@ -11,6 +11,7 @@ from reconstruction.errors import InputError
 from reconstruction.files.marks import Marks
 from reconstruction.files.point_lists import read_points
 from reconstruction.measuring.editing import Editor, edited
+from reconstruction.metrology.places import mask_on
 from reconstruction.model import Bools
 from reconstruction.model.chart import Chart
 from rig.console.worker.meshing import front_chart, page_axes
@@ -92,9 +93,4 @@ def region_mask(marks: Marks, name: str, chart: Chart) -> Bools:
     height, width, region = chart.camera.height, chart.camera.width, marks.region(name)
     if region is None or region.view != chart.name:
         return np.zeros((height, width), bool)
-    mask = region.decoded()
-    rows, columns = (
-        (np.arange(new) * 2 + 1) * old // (2 * new)
-        for new, old in zip((height, width), mask.shape, strict=True)
-    )
-    return mask[rows[:, None], columns]
+    return mask_on(region.decoded(), chart.camera, chart.camera.K, (height, width))

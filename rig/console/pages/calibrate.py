@@ -7,8 +7,8 @@ from reconstruction.remedies import PrintBoard
 from rig.calibrate.coverage import PoseCoverage
 from rig.calibrate.plan import Placement
 from rig.calibrate.shoots import ShootProgress
-from rig.console.pages import daily_check, parts
-from rig.console.pages.calibration_controls import TARGETS, can_change_shoot, pose_title, report_link
+from rig.console.pages import daily_check, parts, reports
+from rig.console.pages.calibration_controls import TARGETS, can_change_shoot, pose_title
 from rig.console.pages.parts import FIELD, box, card, ended, running, words
 from rig.console.pages.stage import live_stage
 from rig.console.pages.tab import Tab
@@ -70,7 +70,7 @@ def _start(tab: Tab) -> None:
         else:
             words(note.sentence, "quiet")
         if note.page:
-            report_link("Open the calibration's report", "good")
+            reports.link("Open the calibration's report", reports.of_calibration("good"))
 
     with card("Calibrate"):
         tab.section(lambda: tab.state.calibration, in_force)

@@ -1,8 +1,8 @@
-"""The controls that mend a calibration: its targets, its poses, its board and its report."""
+"""The controls that mend a calibration: its targets, its poses and its board."""
 
 from nicegui import run, ui
 
-from reconstruction.remedies import CorrectTarget, DeletePose, OpenReport, PrintBoard, ResumeCalibration
+from reconstruction.remedies import CorrectTarget, DeletePose, PrintBoard, ResumeCalibration
 from rig.console.pages import controls, parts
 from rig.console.pages.parts import FIELD, box, running, words
 from rig.console.pages.tab import Tab
@@ -25,10 +25,6 @@ def pose_title(name: str) -> str:
 
 def can_change_shoot(tab: Tab) -> bool:
     return not running(tab, "calibration")
-
-
-def report_link(label: str, verdict: str) -> None:
-    ui.link(label, f"/calibration/{verdict}/report", new_tab=True).classes("key link")
 
 
 def ask_for_board(tab: Tab) -> None:
@@ -54,12 +50,6 @@ def ask_for_board(tab: Tab) -> None:
 @controls.draw.register
 def _(action: PrintBoard, tab: Tab) -> None:
     tab.button("Download the board", lambda: ask_for_board(tab))
-
-
-@controls.draw.register
-def _(action: OpenReport, tab: Tab) -> None:
-    verdict = action.page.with_suffix("").suffix.removeprefix(".") if action.page else ""
-    report_link("Open its report", verdict if verdict in ("doubtful", "failed") else "good")
 
 
 @controls.draw.register

@@ -105,7 +105,8 @@ class Detail:
 
         def solve() -> None:
             balance = (white.value or "").strip() or None
-            mending.solve(tab, scan, refine_intensities=bool(refining.value), white_balance=balance)
+            switches = {"refine_intensities": bool(refining.value), "full_resolution": bool(full.value)}
+            mending.solve(tab, scan, white_balance=balance, **switches)
 
         with box("line"):
             tab.button(
@@ -116,6 +117,7 @@ class Detail:
         earlier = Request()
         with suppress(InputError):  # Solving will say what is wrong with them.
             earlier = earlier_request(scan.folder)
+        full = ui.switch("Full resolution", value=earlier.full_resolution)
         refining = ui.switch("Refine the LEDs' intensities", value=earlier.refine_intensities)
         white = ui.input("White balance", placeholder="as-shot, or R,G,B, or grey:X,Y")
         white.value = earlier.white_balance or ""

@@ -18,6 +18,7 @@ from rig.pipeline.library import ScanAccount
 from rig.study.subjects import solved_visits
 
 _FACE = "From ear to ear, in three views. Seat the person on a swivel chair, with no head rest."
+_FULL = "For the finest detail. The shots are the same, but solving takes longer."
 _LOOK_SECONDS = 0.5  # for a subject's code that has been typed
 
 
@@ -177,6 +178,8 @@ def _form(tab: Tab) -> None:
                 ui.number("Arc, degrees").props(FIELD).classes("grow").bind_value(choices, "arc")
             words("8 views over 360° suit an object.", "quiet")
         tab.text(lambda: _FACE * (choices.turning == "face"), "quiet")
+        tab.switch("Full resolution", "full_resolution")
+        tab.text(lambda: _FULL * choices.full_resolution, "quiet")
         with box("line"):
             words("Countdown", "quiet")
             tab.choice("countdown", {0: "None", 3: "3 s", 5: "5 s", 10: "10 s"})

@@ -8,6 +8,7 @@ from typing import Any
 
 from reconstruction.errors import InputError, ScannerError
 from reconstruction.files.calibration_json import calibration_date
+from reconstruction.files.inputs import Option
 from reconstruction.files.label import Label
 from reconstruction.files.series import MAX_VIEWS, MIN_VIEWS
 from reconstruction.model.targets import Board, parse_board_size
@@ -126,7 +127,13 @@ class Actions:
         label = Label().changed(subject=choices.subject, visit=choices.visit, note=choices.note)
         folder = self.library.new_folder(choices.name or f"{label.subject} {label.visit}")
         if choices.turning == "none":
-            task = partial(scanning.scan, folder=folder, countdown=choices.countdown, label=label)
+            task = partial(
+                scanning.scan,
+                folder=folder,
+                countdown=choices.countdown,
+                label=label,
+                solve_options=self._options(),
+            )
             return self.worker.start("scan", "scanning", task, **self._about(folder))
         if choices.turning == "face":
             return self._series(NewSeries.of_face(None, None, out=folder, label=label), folder)
@@ -232,8 +239,13 @@ class Actions:
             folder=folder,
             countdown=self.state.choices.countdown,
             assemble=partial(self._for_series, sitter=self.state.choices.sitter),
+            solve_options=self._options(),
         )
         return self.worker.start("scan", "scanning a series", task, is_series=True, **self._about(folder))
+
+    def _options(self) -> dict[str, Option]:
+        """Of a new scan's solve. They are kept with it, so they outlast an interruption."""
+        return Request(full_resolution=self.state.choices.full_resolution).options(None)
 
     def _about(self, folder: Path) -> dict[str, Any]:
         return {"scan": self.library.key_of(folder), "name": folder.relative_to(self.library.root).as_posix()}

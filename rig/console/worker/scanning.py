@@ -1,10 +1,11 @@
 """The tasks that shoot a scan. The work itself is that of the command line, and the solver runs beside it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from reconstruction.files.inputs import Option
 from reconstruction.files.label import Label
 from reconstruction.files.photographs import Decoded
 from reconstruction.files.series import find_views
@@ -31,8 +32,9 @@ def scan(
     countdown: int,
     again: bool = False,
     label: Label | None = None,
+    solve_options: Mapping[str, Option] | None = None,
 ) -> Computation:
-    """`again` is another attempt in a capture's own folder."""
+    """`again` is another attempt in a capture's own folder, which keeps its options."""
     devices = worker.devices
     session.InForce.of(devices.instrument, devices.calibration_file, work.job, needed=True)
     session.check_room(folder, devices.instrument.config)
@@ -52,7 +54,13 @@ def scan(
                 session.shoot_again(instrument, folder, work.job, rig=rig)
             else:
                 session.capture(
-                    instrument, folder, work.job, calibration=devices.calibration_file, rig=rig, label=label
+                    instrument,
+                    folder,
+                    work.job,
+                    calibration=devices.calibration_file,
+                    rig=rig,
+                    label=label,
+                    solve_options=solve_options,
                 )
     return computation
 
@@ -65,6 +73,7 @@ def series(
     folder: Path,
     countdown: int,
     assemble: ForSeries,
+    solve_options: Mapping[str, Option],
 ) -> Computation:
     devices, whole = worker.devices, set[int]()
     instrument, hand = assemble(series_request, _Nobody())
@@ -116,6 +125,7 @@ def series(
                     work.job,
                     on_view=on_view,
                     rig=rig,
+                    solve_options=solve_options,
                     wants_again=wants_again,
                 )
     finally:

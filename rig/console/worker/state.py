@@ -24,6 +24,7 @@ class Choices:
     note: str = ""
     sitter: float | None = None  # mL of swelling, if the simulated subject is a person
     show_last_visit: bool = True
+    full_resolution: bool = False
     countdown: int = 3  # seconds
     turning: Literal["none", "motor", "hand", "face"] = "none"
     views: float | None = 8

@@ -69,6 +69,7 @@ class Editor:
                 f"{name} lies {apart:.1f} mm from the surface.",
                 "Check that it was placed on this scan's mesh.ply, in millimetres.",
             )
+        foot = specimen.close_up(foot.vertices).feet(point[None])
         if (found := places.best_pixel(specimen, foot.points[0])) is None:
             raise InputError(
                 f"No photograph shows the place of {name}.", "Put it on surface that was measured."

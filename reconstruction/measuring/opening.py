@@ -12,7 +12,7 @@ from reconstruction.files.measures import digest
 from reconstruction.files.result import REPORT_FILE, Report
 from reconstruction.files.result_paths import RESULT_FILES, find_result, read_result
 from reconstruction.files.series import SERIES_FILE
-from reconstruction.metrology.specimen import Scale, Specimen
+from reconstruction.metrology.specimen import MOST_AT_ONCE, Scale, Specimen
 from reconstruction.model import Notice, Severity
 from reconstruction.model.notices import caution, fault
 
@@ -51,7 +51,8 @@ def open_result(path: Path) -> Opened:
     inputs = report.inputs if report else None
     frames = {view.folder: view.frames_id for view in inputs.views} if inputs else {}
     scale, notices = standing_of(report)
-    return Opened(file, Specimen(read_result(file), scale, notices), inputs, made_from, frames)
+    specimen = Specimen(read_result(file), scale, notices).thinned(MOST_AT_ONCE)
+    return Opened(file, specimen, inputs, made_from, frames)
 
 
 def home_of(result: Path, inputs: Inputs | None) -> Path:

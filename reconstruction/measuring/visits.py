@@ -96,7 +96,7 @@ class Pair:
             write_json(scratch / CHANGE_FILE, report)
             atomic.write_text(scratch / CHANGE_PAGE, change_page(found, settings))
             write_ply(scratch / "change.ply", replace(found.before.mesh, colours=change_colours(found)[0]))
-            if isinstance(whole := self.before.specimen.result, Surface):
+            if isinstance(whole := self.before.specimen.finest, Surface):
                 description = f"change in millimetres, positive outward; {report.severity}"
                 write_tiff(scratch / "change.tif", _on_pixels(found, whole), description)
         return report

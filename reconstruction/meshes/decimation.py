@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from reconstruction.model import Floats, FusedModel, Surface
+from reconstruction.model.algebra import unit
+from reconstruction.model.grids import bounding_window, enlarged_window
 from reconstruction.model.mesh import Mesh
 
 
@@ -25,11 +28,32 @@ def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:
     return mesh.moved(vertices, triangles, source)
 
 
-def thinned(surface: Surface, pixels: int) -> Surface:
-    """Every few rows and columns of a surface, so that at most about this many known pixels remain."""
+def thinned(surface: Surface, pixels: int, *, averaged: bool = False) -> Surface:
+    """Every few rows and columns of a surface, so that at most about this many known pixels remain.
+
+    `averaged` smooths it first, except at its outline and its jumps. Else fine grooves pass for broad ones.
+    """
     step = int(np.ceil((np.count_nonzero(surface.mask) / pixels) ** 0.5)) or 1
     K = np.diag([1 / step, 1 / step, 1]) @ surface.K
-    return replace(surface.regridded(lambda grid, _: grid[::step, ::step], K), cut_from=surface.camera)
+    light = replace(surface.regridded(lambda grid, _: grid[::step, ::step], K), cut_from=surface.camera)
+    if not averaged or step == 1:
+        return light
+    window = bounding_window(light.mask)
+    tent = np.bartlett(2 * step + 1)[1:-1] / step
+
+    def means(grid: Floats) -> Floats:
+        part = np.ascontiguousarray(grid[enlarged_window(window, step)])
+        return cv2.sepFilter2D(part, -1, tent, tent, borderType=cv2.BORDER_CONSTANT).reshape(part.shape)[
+            ::step, ::step
+        ]
+
+    depth, normals, albedo = light.depth.copy(), light.normals.copy(), light.albedo.copy()
+    mean = means(surface.depth).copy()
+    smooth = np.abs(mean - depth[window]) < 0.5 * mean / K[0, 0]
+    np.copyto(depth[window], mean, where=smooth)
+    np.copyto(normals[window], unit(means(surface.normals)), where=smooth[..., None])
+    np.copyto(albedo[window], means(surface.albedo), where=smooth[..., None])
+    return replace(light, depth=depth, normals=normals, albedo=albedo)
 
 
 def measured_points(scan: Surface | FusedModel, count: int) -> Floats:

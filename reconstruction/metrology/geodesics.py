@@ -19,8 +19,20 @@ _FIRST_STEPS, _PULLS = 16, 30
 
 def shortest_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
     """Between two points (3,) of the surface, in steps of about two pixels."""
-    path = _rough_path(specimen, start, end)
+    path = overall_path(specimen, start, end)
+    if (close := specimen.close_up(path.vertices)) is specimen:
+        return path
+    return _taut(close, path.points, len(path.points) - 1, specimen)
+
+
+def overall_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
+    """The same in steps of about two vertices, and so without what thinning has left out."""
     steps = int(np.clip(np.linalg.norm(end - start) / (2 * specimen.pitch), 2, _FIRST_STEPS))
+    return _taut(specimen, _rough_path(specimen, start, end), steps, specimen)
+
+
+def _taut(specimen: Specimen, path: Floats, steps: int, whole: Specimen) -> Feet:
+    """From a path (n, 3), in at least so many steps. Its vertices are those of the `whole`."""
     while True:
         path = _resampled(path, steps)
         for _ in range(_PULLS):
@@ -28,7 +40,7 @@ def shortest_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
             feet = specimen.feet(pulled)
             path[1:-1] = np.where(feet.astray[:, None], pulled, feet.points)
         if np.linalg.norm(np.diff(path, axis=0), axis=1).mean() < 3 * specimen.pitch:
-            return replace(specimen.feet(path), points=path)
+            return replace(specimen.feet(path), points=path, vertices=whole.feet(path).vertices)
         steps *= 2
 
 

@@ -52,7 +52,7 @@ def angle(specimen: Specimen, first: Place, corner: Place, last: Place) -> Quant
     """At the `corner`. The model's size does not bear on it."""
     arms = np.array([first.point, last.point]) - corner.point
     lengths = np.linalg.norm(arms, axis=1, keepdims=True)
-    if lengths.min() < specimen.pitch:
+    if lengths.min() < specimen.pitch / specimen.step:
         raise InputError("Two marks of the angle lie on one spot.", "Move one of them.")
     ways = unit(arms)
     outward = np.degrees(unit(ways * (ways[0] @ ways[1]) - ways[::-1]) / lengths)

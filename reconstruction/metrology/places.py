@@ -11,11 +11,12 @@ from reconstruction.metrology.specimen import Specimen
 from reconstruction.model import Bools, Camera, Floats, Surface
 from reconstruction.model.algebra import dot
 from reconstruction.model.chart import Chart
-from reconstruction.model.grids import nearest_pixels, resize_camera, same_shape
+from reconstruction.model.grids import nearest_pixels, resize_camera, same_shape, widened
 from reconstruction.remedies import Remedy, SolveAgain
 from reconstruction.wording import name_views
 
 _JUMP = 6.0  # cell widths between neighbours of a chart that lie on different sheets
+_CLOSE = 32  # pixels around a place, which show whether it lies on a sound sheet
 _SAME_PLACE = 2.0  # cell widths between a vertex and the nearest point of a chart that shows it
 
 
@@ -44,6 +45,8 @@ def chart_named(specimen: Specimen, view: str | None = None) -> Chart:
 
 def place_at(specimen: Specimen, chart: Chart, pixel: Floats) -> Place | None:
     """What a pixel (2,) shows, if the model has it."""
+    if specimen.step > 1:
+        return _finest_place(specimen, chart, pixel)
     spot = chart.on_grid(np.asarray(pixel, float))
     if not ((spot >= 0) & (spot < np.array(chart.mask.shape[::-1]) - 1)).all():
         return None
@@ -59,6 +62,23 @@ def place_at(specimen: Specimen, chart: Chart, pixel: Floats) -> Place | None:
         return None
     # A single view is its own chart.
     return Place(point if isinstance(specimen.result, Surface) else foot.points[0], int(foot.vertices[0]))
+
+
+def place_on(specimen: Specimen, place: Place) -> Place:
+    """One that was found on another grid of the same view."""
+    return Place(place.point, int(specimen.feet(place.point[None]).vertices[0]))
+
+
+def _finest_place(specimen: Specimen, chart: Chart, pixel: Floats) -> Place | None:
+    if not (np.greater_equal(pixel, 0) & np.less(pixel, (chart.camera.width, chart.camera.height))).all():
+        return None
+    column, row = map(int, pixel)
+    close = specimen.within(widened(np.s_[row : row + 1, column : column + 1], _CLOSE))
+    try:
+        place = place_at(close, close.charts[0], pixel)
+    except InputError:  # a mere crumb
+        return None
+    return place and place_on(specimen, place)
 
 
 def required_place(specimen: Specimen, chart: Chart, pixel: Floats) -> Place:

@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 from reconstruction.errors import InputError
 from reconstruction.metrology.specimen import Specimen
 from reconstruction.metrology.uncertainty import scaled
-from reconstruction.model import Bools, Floats
+from reconstruction.model import Bools, Floats, Ints, scale_intrinsics
 from reconstruction.model.algebra import robust_deviation, unit
+from reconstruction.model.grids import bin_pixels
 from reconstruction.model.notices import caution
 from reconstruction.model.quantity import Quantity
 
@@ -21,6 +22,7 @@ PARAMETERS = ("Sa", "Sq", "Sz", "wrinkle depth")
 SIGMA_PER_CUTOFF = float(np.sqrt(np.log(2) / 2) / np.pi)  # ISO 16610-61: half passes at the cutoff
 _LEAST_FACING = 0.5  # cosine to the region's mean normal: beyond it, a height map would fold over
 _FEWEST, _MOST = 400, 400_000  # vertices
+_AMPLE = 4  # pixels in the short cutoff, from which that leaves next to nothing of a finer grid's detail
 _FORM_DEGREE = 3  # a cheek or a forehead is no paraboloid
 # The blur that lens, pixel and solver leave, in pixels, and that of light in skin, in mm. Both are Gaussians
 # that lose as much of a groove's depth as `python -m benchmarks --grooves` finds.
@@ -48,7 +50,7 @@ def relief(
     """`region` (n,) flags vertices. Unless the subject is `opaque`, it is taken to scatter as skin does."""
     short, long = cutoffs
     check_cutoffs(short, long)
-    vertices = np.flatnonzero(region)
+    specimen, vertices = _in_detail(specimen, np.flatnonzero(region), short)
     heights, pitch, slope_noise, steep = _height_map(specimen, vertices)
     known = np.isfinite(heights)
     if (across := pitch * np.sqrt(known.sum())) < long:
@@ -136,6 +138,28 @@ def wrinkle_depth(heights: Floats, long: float) -> float:
     lowest = [filled <= cv2.erode(filled, np.ones(shape, np.uint8)) for shape in ((1, 3), (3, 1))]
     floors = depths[known & np.where(bends[0] > bends[1], *lowest)]
     return float(floors[floors >= np.percentile(depths[known], 99.5) / 2].mean()) if floors.any() else 0.0
+
+
+def _in_detail(specimen: Specimen, vertices: Ints, short: float) -> tuple[Specimen, Ints]:
+    """The region on every pixel; a large one on their means, if the `short` cutoff (mm) smooths as much."""
+    if specimen.step == 1 or not len(vertices):
+        return specimen, vertices
+    count, pitch = len(vertices) * specimen.step**2, specimen.pitch / specimen.step
+    factor = int(np.ceil(np.sqrt(1.02 * count / _MOST)))
+    if factor > 1 and short < _AMPLE * factor * pitch:
+        raise InputError(
+            f"The region has {count:,} points of the model, too many for a short cutoff of {short:g} mm.",
+            f"Paint a patch at most {int(0.98 * pitch * np.sqrt(_MOST))} mm across, "
+            f"or choose a short cutoff from {np.ceil(100 * _AMPLE * factor * pitch) / 100:g} mm.",
+        )
+    close = specimen.close_up(vertices)
+    if factor > 1:
+        part = close.view
+        binned = part.regridded(
+            lambda grid, _: bin_pixels(grid, factor), scale_intrinsics(part.K, 1 / factor)
+        )
+        close = replace(close, result=binned)
+    return close, close.standing_for(specimen, vertices)
 
 
 def _height_map(specimen: Specimen, vertices: np.ndarray) -> tuple[Floats, float, float, float]:

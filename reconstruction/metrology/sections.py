@@ -8,15 +8,16 @@ from scipy.spatial import Delaunay, QhullError
 
 from reconstruction.errors import InputError
 from reconstruction.meshes.topology import directed_edges
-from reconstruction.metrology.geodesics import cheapest_route, shortest_path
-from reconstruction.metrology.places import Place
+from reconstruction.metrology.geodesics import cheapest_route, overall_path
+from reconstruction.metrology.places import Place, place_on
 from reconstruction.metrology.specimen import Specimen
 from reconstruction.metrology.uncertainty import deviation, scaled
 from reconstruction.model import Bools, Floats
-from reconstruction.model.algebra import unit
+from reconstruction.model.algebra import dot, unit
 from reconstruction.model.quantity import Quantity
 
 _SHORTEST = 4  # pixels
+_REACH = 1.5  # chords from its middle, within which the cut is looked for
 _GAP = 10.0  # pixel widths between two points of the cut, from which nothing is known between them
 
 
@@ -34,14 +35,21 @@ class Profile:
 
 
 def profile(specimen: Specimen, start: Place, end: Place) -> Profile:
-    chord, mesh = end.point - start.point, specimen.mesh
-    if (span := float(np.linalg.norm(chord))) < _SHORTEST * specimen.pitch:
+    chord = end.point - start.point
+    if (span := float(np.linalg.norm(chord))) < _SHORTEST * specimen.pitch / specimen.step:
         raise InputError("The two marks of the profile lie too close together.", "Move them apart.")
     ahead = chord / span
     side = unit(np.cross(ahead, _outward(specimen, start, end)))
     up = np.cross(side, ahead)
+    if specimen.step > 1:
+        offsets = specimen.mesh.vertices - (start.point + end.point) / 2
+        # On a steep flank, the vertices lie far apart.
+        cut = (np.abs(offsets @ side) < 3 * specimen.pitch) & (dot(offsets, offsets) < (_REACH * span) ** 2)
+        specimen = specimen.close_up(np.r_[start.vertex, end.vertex, np.flatnonzero(cut)])
+        start, end = place_on(specimen, start), place_on(specimen, end)
 
     # Vertices beside the plane slide on to it within their tangent planes.
+    mesh = specimen.mesh
     aside = (mesh.vertices - start.point) @ side
     near = np.flatnonzero(np.abs(aside) < 0.75 * specimen.pitch)
     normals = mesh.normals[near]
@@ -77,7 +85,7 @@ def profile(specimen: Specimen, start: Place, end: Place) -> Profile:
 def _outward(specimen: Specimen, start: Place, end: Place) -> Floats:
     """(3,): the mean normal of the surface about the way between two places."""
     span = float(np.linalg.norm(end.point - start.point))
-    way = shortest_path(specimen, start.point, end.point).vertices
+    way = overall_path(specimen, start.point, end.point).vertices
     return specimen.smooth_normals(way[:: len(way) // 8 + 1], span / 3).sum(axis=0)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -12,7 +13,9 @@ from reconstruction.meshes import model_mesh, thinned, triangulate
 from reconstruction.meshes.measures import vertex_areas
 from reconstruction.model import Bools, Floats, FusedModel, Ints, Notice, Surface
 from reconstruction.model.algebra import dot, unit
+from reconstruction.model.camera import shift_intrinsics
 from reconstruction.model.chart import Chart
+from reconstruction.model.grids import Window, bounding_window, enlarged_window, nearest_pixels, widened
 from reconstruction.model.mesh import Mesh
 from reconstruction.model.notices import caution
 from reconstruction.remedies import CorrectMask, Remedy
@@ -20,7 +23,9 @@ from reconstruction.remedies import CorrectMask, Remedy
 GUESSED = 0.02  # the confidence below which a normal is uncertain by 40°, and the depth was only filled in
 UNSTATED_SIGMA = 0.01  # of the width, for a result that states none: the paper's solvers are off by so much
 INVENTED_SIGMA = 0.03  # of the width
+MOST_AT_ONCE = 1_500_000  # vertices of a single view that are meshed in a second
 _FEWEST_TRIANGLES = 100
+_AROUND = 3  # vertices beside the chosen ones that a close-up takes in
 
 
 @dataclass(frozen=True)
@@ -50,17 +55,63 @@ class Feet:
 
 @dataclass(frozen=True, eq=False)
 class Specimen:
-    """Arrays (n,) are per vertex of `mesh`, in the result's frame."""
+    """Arrays (n,) are per vertex of `mesh`, in the result's frame.
+
+    A large view is `thinned` to find one's way on, and what needs every pixel is measured on a `close_up`.
+    """
 
     result: Surface | FusedModel
     scale: Scale
     notices: tuple[Notice, ...] = ()  # what every measure on it must say
+    thinned_from: Surface | None = None  # if `result` has only every few of its pixels
+    part_of: "Specimen | None" = None  # if it is a close-up
+
+    @property
+    def view(self) -> Surface:
+        """The result, where it is known to be a single view."""
+        assert isinstance(self.result, Surface)
+        return self.result
+
+    @property
+    def finest(self) -> Surface | FusedModel:
+        return self.thinned_from or self.result
+
+    @property
+    def step(self) -> int:
+        """Pixels of the `finest` from one vertex to the next."""
+        return round(self.thinned_from.K[0, 0] / self.view.K[0, 0]) if self.thinned_from else 1
 
     def thinned(self, vertices: int) -> "Specimen":
         """With at most about so many, if it is a single view."""
-        if isinstance(self.result, FusedModel):
+        if isinstance(finest := self.finest, FusedModel):
             return self
-        return replace(self, result=thinned(self.result, vertices))
+        light = thinned(finest, vertices)
+        return replace(
+            self, result=light, thinned_from=None if light.depth.shape == finest.depth.shape else finest
+        )
+
+    def within(self, window: Window) -> "Specimen":
+        """The close-up of these rows and columns of the `finest`, which is a single view."""
+        finest = self.thinned_from or self.view
+        K = shift_intrinsics(finest.K, -window[1].start, -window[0].start)
+        part = replace(finest.regridded(lambda grid, _: grid[window], K), cut_from=finest.camera)
+        return replace(self, result=part, thinned_from=None, part_of=self)
+
+    def close_up(self, vertices: Ints) -> "Specimen":
+        """Every pixel around these vertices (m,). One that was not thinned is its own close-up."""
+        if self.step == 1 or not len(vertices):
+            return self
+        square = np.ones((2 * _AROUND + 1, 2 * _AROUND + 1), np.uint8)
+        around = cv2.dilate(self._on_grid(vertices).view(np.uint8), square) > 0
+        close = self.within(widened(enlarged_window(bounding_window(around), self.step), self.step))
+        part = close.view
+        kept = nearest_pixels(around, self.view.K, part.K, part.depth.shape)
+        return replace(close, result=replace(part, depth=np.where(kept, part.depth, np.nan)))
+
+    def standing_for(self, other: "Specimen", vertices: Ints) -> Ints:
+        """Its vertices (k,) that show the same as those (m,) of another grid of the same view."""
+        flags = nearest_pixels(other._on_grid(vertices), other.view.K, self.view.K, self.view.depth.shape)
+        return np.flatnonzero(flags.take(self.mesh.pixels))
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -96,6 +147,8 @@ class Specimen:
     @cached_property
     def width(self) -> float:
         """mm: the root of the area that one view shows."""
+        if self.part_of:
+            return self.part_of.width
         if isinstance(self.result, FusedModel):
             return float(np.sqrt(self.areas.sum() / 4))
         return self.pitch * float(np.sqrt(len(self.mesh.vertices)))
@@ -152,6 +205,11 @@ class Specimen:
         """(m, 3): the mean within about so many mm."""
         near = self._tree.query_ball_point(self.mesh.vertices[vertices], radius)
         return unit(np.array([self.mesh.normals[each].sum(axis=0) for each in near], float))
+
+    def _on_grid(self, vertices: Ints) -> Bools:
+        flags = np.zeros(self.view.depth.shape, bool)
+        flags.put(self.mesh.pixels[vertices], True)
+        return flags
 
     @cached_property
     def _tree(self) -> KDTree:

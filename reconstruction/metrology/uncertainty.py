@@ -25,7 +25,7 @@ def deviation(specimen: Specimen, vertices: Ints, gradients: Floats) -> float:
     """Of a figure that changes by `gradients` (m, 3) per mm that each of the vertices (m,) moves."""
     pulls = dot(specimen.error_axes(vertices), gradients[:, None]) * specimen.sigma[vertices, None]
     smooth = np.sum(pulls * (correlations(specimen, vertices) @ pulls))
-    return float(np.sqrt(smooth + (PLACE_SIGMA * specimen.pitch) ** 2 * np.sum(gradients**2)))
+    return float(np.sqrt(smooth + (PLACE_SIGMA * specimen.pitch / specimen.step) ** 2 * np.sum(gradients**2)))
 
 
 def scaled(specimen: Specimen, value: float, unit: str, own: float, power: int = 1) -> Quantity:

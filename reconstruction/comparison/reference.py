@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from trimesh.triangles import closest_point
 
 from reconstruction.model import Floats, Ints
+from reconstruction.model.algebra import unit
 
 _AREA_SAMPLES = 200_000  # make large triangles findable from anywhere on them
 _CANDIDATES = 6  # triangles tried for each point
@@ -32,16 +33,17 @@ class Reference:
         self._random = np.random.default_rng(0)
         anchors = self._even = self.vertices
         if faces is not None and len(faces):
-            corners = self.vertices[faces]
-            normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-            areas = np.linalg.norm(normals, axis=1)
+            areas = np.concatenate(
+                [np.linalg.norm(_crossed(self.vertices[some]), axis=1) for some in _blocks(faces)]
+            )
             if (real := areas > 0).any():
-                self.faces, corners, areas = faces[real], corners[real], areas[real]
-                self._normals = normals[real] / areas[:, None]
+                self.faces, areas = (faces, areas) if real.all() else (faces[real], areas[real])
                 sampled = self._random.choice(len(areas), _AREA_SAMPLES, p=areas / areas.sum())
                 weights = self._random.dirichlet(np.ones(3), _AREA_SAMPLES)
-                self._even = np.einsum("nc,nci->ni", weights, corners[sampled])
-                anchors = np.vstack([corners.mean(axis=1), self._even])
+                self._even = np.einsum("nc,nci->ni", weights, self.vertices[self.faces[sampled]])
+                anchors = np.vstack(
+                    [*(self.vertices[some].mean(axis=1) for some in _blocks(self.faces)), self._even]
+                )
                 self._anchor_faces = np.r_[: len(areas), sampled]
         self._tree = KDTree(anchors, balanced_tree=False)
 
@@ -52,7 +54,7 @@ class Reference:
     def match(self, points: Floats) -> Matches:
         """The nearest place to each point (n, 3)."""
         nearest = self._on_cloud if self.faces is None else self._on_mesh
-        blocks = [nearest(points[start : start + _BLOCK]) for start in range(0, len(points), _BLOCK)]
+        blocks = list(map(nearest, _blocks(points)))
         found, normals = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         return Matches(found, normals, np.linalg.norm(found - points, axis=1))
 
@@ -68,7 +70,7 @@ class Reference:
         found = closest_point(triangles, np.repeat(points, _CANDIDATES, axis=0)).reshape(len(points), -1, 3)
         gaps = np.nan_to_num(np.linalg.norm(found - points[:, None], axis=2), nan=np.inf)
         best = np.arange(len(points)), gaps.argmin(axis=1)
-        return found[best], self._normals[candidates[best]]
+        return found[best], unit(_crossed(self.vertices[self.faces[candidates[best]]]))
 
     def _on_cloud(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point of a cloud stands for a small disc, so that the gaps between points are not errors."""
@@ -81,3 +83,13 @@ class Reference:
         along = offset - normals * np.sum(offset * normals, axis=1, keepdims=True)
         inside = np.minimum(reach[:, -1:] / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-12), 1)
         return nearest + inside * along, normals
+
+
+def _blocks(rows: np.ndarray) -> list[np.ndarray]:
+    """The corners of millions of triangles would take gigabytes at once."""
+    return [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+
+
+def _crossed(corners: Floats) -> Floats:
+    """(k, 3) of triangles (k, 3, 3): along their normals, and twice their areas long."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

@@ -8,13 +8,16 @@ import numpy as np
 from reconstruction import display
 from reconstruction.meshes import decimate, model_mesh, thinned, triangulate
 from reconstruction.meshes.standing import upright_axes
-from reconstruction.model import Floats, FusedModel, Ints, Surface
+from reconstruction.model import Camera, Floats, FusedModel, Ints, Surface
 from reconstruction.model.algebra import unit
 from reconstruction.model.chart import Chart
+from reconstruction.model.grids import bin_pixels, bounding_window, resize_camera
 from reconstruction.model.mesh import Mesh
 from reconstruction.report.thumbnails import BACKGROUND, Crop, on_background
 
 _MOST_VERTICES = 400_000  # about a screenful, and 20 MB to send
+_MOST_PIXELS = 5_000_000
+_BAND = 32  # rows that stay in the processor's cache
 
 
 def facing_axes(result: Surface | FusedModel) -> Floats:
@@ -27,7 +30,7 @@ def light_mesh(result: Surface | FusedModel, axes: Floats | None = None) -> Mesh
     if isinstance(result, FusedModel):
         mesh = decimate(model_mesh(result), 2 * _MOST_VERTICES)
     else:
-        mesh = triangulate(thinned(result, _MOST_VERTICES))
+        mesh = triangulate(thinned(result, _MOST_VERTICES, averaged=True))
     axes = facing_axes(result) if axes is None else axes
     return replace(mesh, vertices=mesh.vertices @ axes.T, normals=mesh.normals @ axes.T)
 
@@ -36,10 +39,11 @@ def thumbnail(result: Surface | FusedModel, side: int = 360) -> Ints:
     """Colours (h, w, 3), at most about `side` each way: the albedo, shaded to show the shape."""
     if isinstance(result, FusedModel):
         return _from_the_front(result, side)
-    crop = Crop.around(result.mask, side)
-    mask = crop(result.mask)
-    colours = display.albedo_colours(crop(result.albedo), result.colour_matrix, mask)
-    return on_background(_shaded(colours, np.nan_to_num(crop(result.normals))), mask)
+    crop = Crop.around(known := result.mask, side)
+    mask = crop(known)
+    albedo, normals = (_averaged(grid, crop) for grid in (result.albedo, result.normals))
+    colours = display.albedo_colours(albedo, result.colour_matrix, mask)
+    return on_background(_shaded(colours, np.nan_to_num(normals)), mask)
 
 
 def chart_picture(chart: Chart) -> Ints:
@@ -50,11 +54,41 @@ def chart_picture(chart: Chart) -> Ints:
 
 
 def whole_picture(chart: Chart) -> Ints:
-    """The same (H, W, 3) where it lies in the photograph."""
+    """The same (h, w, 3) where it lies in the photograph, on the grid that is `for_screen`."""
+    chart = replace(chart, camera=for_screen(chart.camera))
     size = chart.camera.width, chart.camera.height
     return np.asarray(
         cv2.warpAffine(chart_picture(chart), chart.to_picture, size, borderValue=BACKGROUND), np.uint8
     )
+
+
+def finest_picture(surface: Surface) -> Ints:
+    """The same (H, W, 3) with every pixel of a large view."""
+    mask, matrix = surface.mask, surface.colour_matrix
+    sample = Crop.around(mask, 500)
+    white = display.white_level(display.linear_srgb(sample(surface.albedo), matrix), sample(mask))
+    picture, (rows, columns) = np.zeros((*mask.shape, 3), np.uint8), bounding_window(mask)
+    for top in range(rows.start, rows.stop, _BAND):
+        band = np.s_[top : top + _BAND, columns]
+        colours = display.linear_colours(display.linear_srgb(surface.albedo[band], matrix), white)
+        picture[band] = _shaded(colours, surface.normals[band])
+    return on_background(picture, mask)
+
+
+def for_screen(camera: Camera) -> Camera:
+    """Of the whole picture, with no more pixels than a browser handles fluidly."""
+    factor = int(np.ceil(np.sqrt(camera.width * camera.height / _MOST_PIXELS)))
+    return resize_camera(camera, (round(camera.width / factor), round(camera.height / factor)))
+
+
+def _averaged(grid: Floats, crop: Crop) -> Floats:
+    """In place of each pixel that the crop takes, the mean of its block, so that no moiré shows."""
+    taken, step = crop(grid).copy(), crop.rows.step
+    part = grid[crop.rows.start : crop.rows.stop, crop.columns.start : crop.columns.stop]
+    if min(part.shape[:2]) >= step:
+        means = bin_pixels(part, step)
+        np.copyto(taken[: len(means), : means.shape[1]], means, where=np.isfinite(means))
+    return taken
 
 
 def _from_the_front(model: FusedModel, side: int) -> Ints:

@@ -86,8 +86,13 @@ class MaskSheet:
         revision, scan = _revision(capture), owner_of(capture)
         request = request_of_view(capture, scan, earlier_request(scan))
         source = open_source(
-            capture, request.calibration, camera=request.camera, mask=request.mask, gamma=request.gamma
-        )
+            capture,
+            request.calibration,
+            camera=request.camera,
+            mask=request.mask,
+            gamma=request.gamma,
+            tiles=True,
+        ).coarser(1)  # A mask lies on the stack's grid, however fine the result's is.
         try:
             stack = load_source(source)
             images, mask, matrix = stack.images, stack.mask, stack.colour_matrix

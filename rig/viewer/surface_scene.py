@@ -25,7 +25,7 @@ _CONFIDENCE = Legend(0, 1, display.POOR_TO_GOOD)
 
 class SurfaceScene:
     def __init__(self, surface: Surface) -> None:
-        self.surface = thinned(surface, _MOST_VERTICES)
+        self.surface = thinned(surface, _MOST_VERTICES, averaged=True)
         self.colourings = self.numbered = tuple(MEANINGS)[: 3 if surface.confidence is None else 4]
 
     @cached_property

@@ -16,6 +16,7 @@ from reconstruction.report.page import as_jpeg
 from rig.console.pages import parts
 from rig.console.pages.parts import box, card, words
 from rig.console.pages.tab import Tab, printable
+from rig.console.worker import heap
 from rig.console.worker.jobs import Blob
 from rig.pipeline.library import StoredScan
 from rig.pipeline.masking import MaskChanged, MaskSheet, Stroke, set_mask_aside
@@ -46,6 +47,8 @@ async def build(tab: Tab, scan: StoredScan, view: int) -> None:
     folder, news = scan.views()[view - 1], ""
     with box("nothing") as waiting:
         words("Reading the frames …", "lead")
+    if tab.is_free():  # It holds the interpreter, which a burst needs.
+        await run.io_bound(heap.make_room)
     sheet = await run.io_bound(MaskSheet.of, folder)
 
     async def look() -> None:

@@ -123,8 +123,8 @@ export default {
       else delete sessionStorage[this.draft];
     },
     paint({ points, radius, adds }) {
-      const { width, height } = this.photograph;
       const context = this.layer.context;
+      const { width, height } = context.canvas; // A region's may be coarser than the photograph.
       context.globalCompositeOperation = adds ? "destination-out" : "source-over";
       Object.assign(context, { strokeStyle: `rgb(${TINT})`, lineWidth: 2 * radius * width, lineCap: "round", lineJoin: "round" });
       context.beginPath();
@@ -142,7 +142,7 @@ export default {
     zoom(factor, about = [this.$el.clientWidth / 2, this.$el.clientHeight / 2]) {
       if (!this.ready) return;
       const before = this.inPicture(about);
-      this.scale = Math.min(Math.max(this.scale * factor, 0.1), 30);
+      this.scale = Math.min(Math.max(this.scale * factor, Math.min(0.1, this.fitting)), 30);
       const after = this.inPicture(about);
       this.centre = this.centre.map((part, axis) => part + before[axis] - after[axis]);
       this.draw();
@@ -240,7 +240,7 @@ export default {
       context.translate(...this.inPicture([0, 0]).map((part) => -part));
       context.drawImage(this.photograph, 0, 0);
       context.globalAlpha = 0.55;
-      context.drawImage(this.layer.context.canvas, 0, 0);
+      context.drawImage(this.layer.context.canvas, 0, 0, this.photograph.width, this.photograph.height);
       context.restore();
       for (const mark of this.marks ?? []) {
         const [x, y] = this.tap?.moved && this.tap.name === mark[2] ? this.cursor : this.onCanvas(mark);

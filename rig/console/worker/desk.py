@@ -4,31 +4,44 @@ import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from reconstruction.errors import InputError
 from reconstruction.files.marks import Marks
+from reconstruction.files.measures import digest
 from reconstruction.files.point_lists import read_points
+from reconstruction.files.result import REPORT_FILE
 from reconstruction.measuring.editing import Editor, edited
+from reconstruction.measuring.opening import Opened, open_result
 from reconstruction.metrology.places import mask_on
-from reconstruction.model import Bools
+from reconstruction.model import Bools, Camera
 from reconstruction.model.chart import Chart
+from reconstruction.report.page import as_jpeg
+from reconstruction.report.preview import finest_picture, whole_picture
 from rig.console.worker.meshing import front_chart, page_axes
+from rig.pipeline.freshness import staleness
 from rig.pipeline.library import StoredScan
 from rig.pipeline.masking import Stroke, painted
-from rig.study.scans import measured, open_scan
+from rig.study.scans import measured, out_of_date
 
 _UNDONE = 100
+# A page that is reloaded lives on for a minute, and a result may take 650 MB.
+_OPEN = WeakValueDictionary[tuple[Path, int, str], Opened]()
 
 
 class Desk:
     def __init__(self, scan: StoredScan) -> None:
         self.scan, self.stamp = scan, scan.stamp()
-        self.opened = open_scan(scan.result_folder)
+        key = scan.result_folder, self.stamp, digest(scan.result_folder / REPORT_FILE)
+        self._shared = _OPEN[key] = _OPEN.get(key) or open_result(scan.result_folder)
+        self.opened = self._shared.doubting(out_of_date(staleness(scan.result_folder)))
         self.front = front_chart(self.opened.specimen, scan)
         self.axes = page_axes(self.opened.specimen.result, scan)
         self.findings = measured(self.opened)
+        self._photographs: dict[str, bytes] = {}
+        self.photograph(self.front)
         self._history: list[tuple[Marks, Marks]] = []  # before and after each of this page's edits
         self._lock = threading.Lock()
 
@@ -39,6 +52,13 @@ class Desk:
     @property
     def can_undo(self) -> bool:
         return bool(self._history)
+
+    def photograph(self, chart: Chart) -> bytes:
+        """A JPEG of the whole picture. That of the `front` is ready, and takes no time."""
+        if chart.name not in self._photographs:
+            fine = self.opened.specimen.thinned_from
+            self._photographs[chart.name] = as_jpeg(finest_picture(fine) if fine else whole_picture(chart))
+        return self._photographs[chart.name]
 
     def edit(self, change: Callable[[Editor], object]) -> None:
         with self._lock:
@@ -72,7 +92,7 @@ class Desk:
                 raise InputError(f"There is no region {name} any more.", "Add it again.")
             if region.view != chart.name and region.decoded().any():
                 raise InputError(f"{name} was painted on view {region.view}.", "Choose that view.")
-            editor.paint(name, chart, painted(region_mask(editor.marks, name, chart), strokes))
+            editor.paint(name, chart, painted(region_mask(editor.marks, name, chart, chart.camera), strokes))
 
         self.edit(change)
 
@@ -88,9 +108,9 @@ class Desk:
         self.edit(lambda editor: editor.take_in(points))
 
 
-def region_mask(marks: Marks, name: str, chart: Chart) -> Bools:
-    """(H, W) of the chart's picture. It is empty unless that region lies on it."""
-    height, width, region = chart.camera.height, chart.camera.width, marks.region(name)
+def region_mask(marks: Marks, name: str, chart: Chart, grid: Camera) -> Bools:
+    """(H, W) on a grid of the chart's picture. It is empty unless that region lies on it."""
+    height, width, region = grid.height, grid.width, marks.region(name)
     if region is None or region.view != chart.name:
         return np.zeros((height, width), bool)
-    return mask_on(region.decoded(), chart.camera, chart.camera.K, (height, width))
+    return mask_on(region.decoded(), chart.camera, grid.K, (height, width))

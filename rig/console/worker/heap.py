@@ -5,6 +5,7 @@ solves all day creeps upwards although it holds no more than before.
 """
 
 import ctypes
+import gc
 import platform
 
 _M_ARENA_MAX = -8  # from malloc.h
@@ -15,6 +16,12 @@ def share_one_heap() -> None:
     """Call it before starting threads: `release_freed` cannot shorten a thread's own heap."""
     if _GLIBC:
         _GLIBC.mallopt(_M_ARENA_MAX, 1)
+
+
+def make_room() -> None:
+    """Before a scan is read. Screens that were left hold theirs in cycles, which are seldom collected."""
+    gc.collect()
+    release_freed()
 
 
 def release_freed() -> None:

@@ -12,8 +12,7 @@ from reconstruction.files.marks import Mark
 from reconstruction.measuring.anchors import doubts_about, in_parts, in_pixels
 from reconstruction.measuring.editing import Editor
 from reconstruction.model.chart import Chart
-from reconstruction.report.page import as_jpeg
-from reconstruction.report.preview import whole_picture
+from reconstruction.report.preview import for_screen
 from rig.console.pages import parts
 from rig.console.pages.brush import BrushElement, mask_blob, stroke_of
 from rig.console.pages.measure.bench import Bench
@@ -81,7 +80,7 @@ def _photograph(bench: Bench, chart: Chart, brush: dict[str, object]) -> None:
         return [[*mark.at, mark.name, _look(bench, mark)] for mark in own if mark.at]
 
     def show_region(_: object) -> None:
-        mask = region_mask(desk.marks, bench.name, chart)
+        mask = region_mask(desk.marks, bench.name, chart, for_screen(chart.camera))
         canvas.props.update(mask=tab.blobs.put(mask_blob(mask)), heard=sorted(heard))
 
     async def pick(event: GenericEventArguments) -> None:
@@ -107,7 +106,7 @@ def _photograph(bench: Bench, chart: Chart, brush: dict[str, object]) -> None:
     canvas = BrushElement().on("pick", pick).on("strokes", paint)
     corners = chart.in_picture(np.array([(0, 0), chart.mask.shape[::-1]]))
     canvas.props.update(
-        picture=tab.blobs.put(Blob(as_jpeg(whole_picture(chart)), "image/jpeg")),
+        picture=tab.blobs.put(Blob(desk.photograph(chart), "image/jpeg")),
         subject=[*in_parts(chart, corners[0]), *in_parts(chart, corners[1])],
         draft=f"{desk.scan.key} regions {chart.name}",
         strokes=[],

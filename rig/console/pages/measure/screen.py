@@ -10,6 +10,7 @@ from rig.console.pages.measure import figures, marks, picture, visits
 from rig.console.pages.measure.bench import Bench
 from rig.console.pages.parts import box, card, words
 from rig.console.pages.tab import Tab
+from rig.console.worker import heap
 from rig.console.worker.desk import Desk
 from rig.pipeline.library import StoredScan
 
@@ -20,6 +21,8 @@ async def build(tab: Tab, scan: StoredScan) -> None:
     library, tab.opened = tab.actions.library, scan.key
 
     def opened() -> Bench:
+        if tab.is_free():  # It holds the interpreter, which a burst needs.
+            heap.make_room()
         desk = Desk(scan)
         return Bench(tab, desk, library.account(scan), library.accounts(), desk.front)
 

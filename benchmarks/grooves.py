@@ -1,23 +1,28 @@
 """How much of a fine groove's depth a full-size scan finds, in plaster and in skin."""
 
+import tempfile
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+import cv2
 import numpy as np
 
 from benchmarks.measuring import print_header, print_row
-from reconstruction import solve
+from reconstruction import load_stack, solve
+from reconstruction.files.calibration_json import CALIBRATION_FILE, write_calibration
 from reconstruction.metrology import places
 from reconstruction.metrology.relief import relief
 from reconstruction.metrology.specimen import Scale, Specimen
-from reconstruction.model import Bools
+from reconstruction.model import Bools, Stack
 from reconstruction.model.quantity import Quantity
 from rig.simulation import scene
 from rig.simulation.scene.head import SKIN
 from rig.simulation.scene.lights import SUBJECT_DISTANCE
 from rig.simulation.scene.relief import Carving, Relief, carving_grid
+from rig.simulation.scene.rendering import true_surface
 from rig.simulation.scene.solid import WHITE
 
-WIDTHS, DEPTHS = (0.5, 1.0, 2.0, 4.0), (0.05, 0.15, 0.5)  # mm; the width is at half the depth
+WIDTHS, DEPTHS = (0.25, 0.5, 1.0, 2.0, 4.0), (0.05, 0.15, 0.5)  # mm; the width is at half the depth
 _LENS_BLUR = 0.6  # photosites, as at f/8
 _SHRUNK = 8  # A rig that is so much smaller has the full-size pixel on a small sensor.
 _HALF_SIDE, _SLANT = (
@@ -32,7 +37,9 @@ class Groove:
     figures: dict[str, tuple[Quantity, float]]  # of fine relief, each with the truth
 
 
-def scanned_groove(width: float, depth: float, *, skin: bool, seed: int = 0) -> Groove:
+def scanned_groove(
+    width: float, depth: float, *, skin: bool, seed: int = 0, full_resolution: bool = False
+) -> Groove:
     """One of Gaussian section, across a plate."""
     x, y = carving_grid(3 * _HALF_SIDE, 3 * _HALF_SIDE, pitch := 0.04)
     height = -depth * 0.5 ** (2 * (x * np.cos(_SLANT) + y * np.sin(_SLANT)) / width) ** 2
@@ -50,7 +57,8 @@ def scanned_groove(width: float, depth: float, *, skin: bool, seed: int = 0) -> 
     studio = scene.Studio(
         Relief(carving, (0, 0, distance)), sensor=sensor, distance=distance, samples=2, flaws=flaws, seed=seed
     )
-    surface, truth = solve(studio.stack(), distance=distance).surface, studio.truth()
+    surface = solve(_photographed(studio, full_resolution), distance=distance).surface
+    truth = true_surface(studio.subject, surface.camera)
 
     points = truth.points()
     inner: Bools = np.abs(points[..., :2]).max(axis=2) < _HALF_SIDE - 2
@@ -71,12 +79,33 @@ def scanned_groove(width: float, depth: float, *, skin: bool, seed: int = 0) -> 
     return Groove(share, {name: (found[name], true[name].value) for name in found})
 
 
+def _photographed(studio: scene.Studio, full_resolution: bool) -> Stack:
+    """Through RAW files, since only those have each photosite."""
+    count = len(studio.calibration.leds)
+    names = [*(f"led_{led}" for led in range(1, count + 1)), "dark"]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for frame, (name, lit) in enumerate(zip(names, np.eye(count + 1, count), strict=True)):
+            (folder / f"{name}.dng").write_bytes(studio.expose(lit, frame=frame))
+        write_calibration(folder / CALIBRATION_FILE, studio.calibration)
+        cv2.imwrite(str(folder / "mask.png"), studio.truth().mask.astype(np.uint8) * 255)
+        return load_stack(folder, full_resolution=full_resolution)
+
+
 def report() -> None:
+    for full_resolution in False, True:
+        print("\nAt full resolution:\n" if full_resolution else "Binned:\n")
+        _report(full_resolution)
+
+
+def _report(full_resolution: bool) -> None:
     print_header("material", "depth µm", *(f"{width:g} mm wide" for width in WIDTHS))
     misses = []
     for skin in False, True:
         for depth in DEPTHS:
-            grooves = [scanned_groove(width, depth, skin=skin) for width in WIDTHS]
+            grooves = [
+                scanned_groove(width, depth, skin=skin, full_resolution=full_resolution) for width in WIDTHS
+            ]
             print_row(
                 "skin" if skin else "plaster", f"{1000 * depth:g}", *(f"{each.share:.0%}" for each in grooves)
             )

@@ -1,7 +1,7 @@
 """A Bayer mosaic as one grey picture, in which every photosite keeps its own value.
 
 Demosaicing would mix neighbours. Here each is only multiplied by the ratio of grey to its colour around it.
-That ratio is the subject's colour, which all frames share, so it shows in the albedo and not in the relief.
+A factor that all frames share shows in the albedo, and never in the relief.
 """
 
 import cv2
@@ -9,29 +9,40 @@ import numpy as np
 
 from reconstruction.model import Bools, Floats
 
-# Cells. One colour's photosites see grooves three apart as coarser ones, and this leaves 0.01% of those.
-_BLUR = 2.0
+# Widths of the blur, in cells. The first follows a coloured edge. The second leaves nothing of grooves three
+# photosites apart, which one colour's photosites see as coarser ones.
+SHARP, SMOOTH = 0.6, 2.0
 _CELL_VARIANCE = 1 / 16  # of the places of a cell's four photosites, in cells²
-_FAINT = 2e-4  # of full scale: the noise that the blur leaves, under which a ratio means nothing
+_FAINT = 2e-4  # of full scale: about the noise, under which a ratio means nothing
 
 
-def mosaic_as_grey(sites: Floats, clipped: Bools, weights: Floats) -> Floats:
-    """(2h, 2w) from the four photosites (h, w, 4) of each cell, row by row.
+def grey_ratios(sites: Floats, clipped: Bools, blur: float) -> Floats:
+    """(h, w, 4) the mean of a cell's four photosites (h, w, 4) over each, where that one lies.
 
-    It equals their sum by `weights` (4,) wherever the picture is even. `clipped` (h, w) cells set no ratio.
+    `clipped` (h, w) cells do not count.
     """
-    height, width = clipped.shape
     counted = (~clipped).astype(np.float32)
-    grey = cv2.transform(sites, weights[None].astype(np.float32)) * counted
-    own, out = _gaussian(0.0, _BLUR**2), np.empty((height, 2, width, 2), np.float32)
-    for (row, column), values in zip(np.ndindex(2, 2), cv2.split(sites), strict=True):
-        down, across = (_gaussian(at / 2 - 0.25, _BLUR**2 - _CELL_VARIANCE) for at in (row, column))
-        ratio = np.maximum(cv2.sepFilter2D(grey, -1, across, down), 0) + np.float32(_FAINT * weights.sum())
-        ratio /= np.maximum(cv2.sepFilter2D(values * counted, -1, own, own), 0) + np.float32(_FAINT)
-        np.multiply(values, ratio, out=out[:, row, :, column])
-    return out.reshape(2 * height, 2 * width)
+    planes = [plane * counted for plane in cv2.split(sites)]
+    grey, own, ratios = sum(planes) / 4, _gaussian(0.0, blur**2), []
+    for at, plane in zip(np.ndindex(2, 2), planes, strict=True):
+        down, across = (_gaussian(side / 2 - 0.25, blur**2 - _CELL_VARIANCE) for side in at)
+        above, below = (
+            cv2.sepFilter2D(np.asarray(grey), -1, across, down),
+            cv2.sepFilter2D(plane, -1, own, own),
+        )
+        ratios.append(
+            (np.maximum(above, 0) + np.float32(_FAINT)) / (np.maximum(below, 0) + np.float32(_FAINT))
+        )
+    return np.asarray(cv2.merge(ratios), np.float32)
+
+
+def as_mosaic(sites: Floats) -> Floats:
+    """(2h, 2w) from each cell's photosites (h, w, 4), row by row."""
+    height, width, _ = sites.shape
+    return sites.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width)
 
 
 def _gaussian(centre: float, variance: float) -> Floats:
-    taps = np.exp(-((np.arange(-4 * _BLUR, 4 * _BLUR + 1) - centre) ** 2) / (2 * variance))
+    reach = round(4 * variance**0.5)
+    taps = np.exp(-((np.arange(-reach, reach + 1) - centre) ** 2) / (2 * variance))
     return (taps / taps.sum()).astype(np.float32)

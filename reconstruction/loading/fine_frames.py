@@ -11,20 +11,24 @@ from threading import Lock
 import numpy as np
 
 from reconstruction.cores import core_count
-from reconstruction.correction.mosaic import mosaic_as_grey
+from reconstruction.correction.mosaic import SHARP, SMOOTH, as_mosaic, grey_ratios
 from reconstruction.correction.motion.resampling import undo_finely
 from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.errors import OutputError
 from reconstruction.files.photographs import Decoded, Tone, read_mosaic
 from reconstruction.loading.decoding import exposure_factor, read_binned
 from reconstruction.loading.sources import Source
-from reconstruction.model import Floats, Stack
+from reconstruction.model import Bools, Floats, Stack
 from reconstruction.model.grids import Window, bounding_window, enlarged_window
 from reconstruction.progress import Progress
 
+_STEP = "Reading the frames at full resolution"
 _MAX_THREADS = 2  # each holds about 500 MB of a 7D frame
 _STRIP = 256  # columns that lie together in the file, so that a tile reads little more than itself
-_SHARES = {1: [1.0], 3: [0.25, 0.5, 0.25]}  # of the channels in the grey: a Bayer cell's
+_SHARES = {
+    1: np.ones(1, "f4"),
+    3: np.array([0.25, 0.5, 0.25], "f4"),
+}  # of the channels in the grey: a Bayer cell's
 
 
 class StoredFrames:
@@ -84,48 +88,63 @@ def read_fine_frames(
     source: Source, stack: Stack, tone: Tone | None, pedestal: Floats | None, progress: Progress
 ) -> StoredFrames:
     """Corrected as the `stack` was, from which `pedestal` (C,) was subtracted."""
-    fine, frames, step = source.fine, source.frames, "Reading the frames at full resolution"
+    fine, frames, flow = source.fine, source.frames, stack.travel and stack.travel.flow
     assert fine is not None
-    progress(step, 0.0)
+    progress(_STEP, 0.0)
     count, channels = len(frames.lit), stack.images.shape[3]
     intensities = stack.leds.channel_intensities(channels)
-    mixing = _SHARES[channels] * intensities.mean(axis=1, keepdims=True) / intensities
-    shape, window = (fine.camera.height, fine.camera.width), bounding_window(stack.mask)
-    stored = StoredFrames(fine.factor, shape, enlarged_window(window, fine.factor), mixing, fine.mosaic)
-    lens = LensCorrection(fine.camera)
+    whitening = (intensities.mean(axis=1, keepdims=True) / intensities).astype(np.float32)
+    mixing, shape = whitening * _SHARES[channels], (fine.camera.height, fine.camera.width)
+    window = enlarged_window(bounding_window(stack.mask), fine.factor)
+    stored, lens = StoredFrames(fine.factor, shape, window, mixing, fine.mosaic), LensCorrection(fine.camera)
 
-    def read(path: Path) -> Decoded:
+    def decoded(path: Path) -> Decoded:
         return read_mosaic(path) if fine.mosaic else read_binned(path, source, tone, fine.binning)
 
-    reference = read(frames.dark or frames.lit[0])
+    reference = decoded(frames.dark or frames.lit[0])
+    colours = list(reference.sites or range(channels))
 
-    def correct(led: int) -> None:
-        frame = read(frames.lit[led])
-        pixels, clipped, sites = frame.pixels, frame.clipped, list(frame.sites)
+    def under_white_light(led: int) -> tuple[Floats, Bools]:
+        frame = decoded(frames.lit[led])
+        pixels, clipped = frame.pixels, frame.clipped
         pixels *= exposure_factor(frame, reference) or 1
         if frames.dark:
             pixels -= reference.pixels
             clipped |= reference.clipped
         elif pedestal is not None:
-            pixels -= pedestal[sites] if fine.mosaic else pedestal
-        if fine.mosaic:
-            grey = mosaic_as_grey(pixels, clipped, (mixing[led] / np.bincount(sites))[sites])
-            clipped = clipped.repeat(2, axis=0).repeat(2, axis=1)
-        else:
-            grey = pixels @ mixing[led].astype(np.float32)
-        del frame, pixels
+            pixels -= pedestal[colours]
+        pixels *= whitening[led, colours]
+        return pixels, clipped
+
+    def in_grey(led: int) -> tuple[Floats, Bools]:
+        pixels, clipped = under_white_light(led)
+        if not fine.mosaic:
+            return pixels @ _SHARES[channels], clipped
+        # A subject that moves shows other colours to a photosite in each frame.
+        pixels *= grey_ratios(pixels, clipped, SHARP) if shared is None else shared
+        pixels *= grey_ratios(pixels, clipped, SMOOTH)  # for gloss and the tints of the beams
+        return as_mosaic(pixels), clipped.repeat(2, axis=0).repeat(2, axis=1)
+
+    def store(led: int) -> None:
         corrected = np.empty((*shape, 1), np.float32)
+        grey, clipped = in_grey(led)
         usable = lens.correct(grey[..., None], clipped, out=corrected)
         del grey
-        if stack.travel and stack.travel.flow:
-            undo_finely(corrected, usable, stack.travel.flow, led, fine.factor)
+        if flow:
+            undo_finely(corrected, usable, flow, led, fine.factor)
         corrected[~usable] = np.nan
         stored.write(led, corrected[..., 0])
 
-    pool = ThreadPoolExecutor(min(core_count(), _MAX_THREADS))
+    shared, pool = None, ThreadPoolExecutor(min(core_count(), _MAX_THREADS))
     try:
-        for done, _ in enumerate(pool.map(correct, range(count)), start=1):
-            progress(step, done / count)
+        if fine.mosaic and not flow:
+            total = np.zeros_like(reference.pixels)
+            for pixels, _ in pool.map(under_white_light, range(count)):
+                total += pixels
+                progress(_STEP, 0.0)
+            shared = grey_ratios(total, np.zeros_like(reference.clipped), SHARP)
+        for done, _ in enumerate(pool.map(store, range(count)), start=1):
+            progress(_STEP, done / count)
     finally:
         pool.shutdown(cancel_futures=True)
     return stored

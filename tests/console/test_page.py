@@ -164,6 +164,24 @@ def test_what_is_typed_outlasts_a_cut_in_the_network(you, stored, studio):
     np.testing.assert_allclose(after.colour_matrix, before.colour_matrix * (1, 1, 2))
 
 
+def test_the_switch_for_full_resolution_is_heeded_and_shows_how_it_was_solved(you, studio):
+    you.goes_to("Scan")
+    you.presses("None")
+    you.types("Name", "fine")
+    you.presses("Full resolution")
+    you.page.locator(".panel").get_by_role("button", name="Scan", exact=True).click()
+    you.presses("Next scan")
+    you.presses("Full resolution")
+    you.opens(page_of(folder := studio.scans / "fine", studio))
+    solved_with(you, folder, "full resolution", "yes")
+    assert read_surface(folder / "result/result.npz").depth.shape == (320, 480)
+    you.finds("[role=switch][aria-label='Full resolution'][aria-checked=true]").click()
+    you.presses("Solve again")
+    solved_with(you, folder, "full resolution", None)
+    assert read_surface(folder / "result/result.npz").depth.shape == (160, 240)
+    shutil.rmtree(folder)
+
+
 def test_a_solve_that_fails_or_is_cancelled_says_so_and_leaves_a_model_that_is_out_of_date(
     you, stored, studio, solver
 ):
@@ -268,16 +286,18 @@ def test_every_action_has_a_control(you, stored, studio):
         if not you.finds(f".note:has-text('Case {type(action).__name__}.')").locator("button, a").count()
     ]
     assert not without and not TERMINAL_WORDS.search(you.finds(".panel").inner_text())
+    address = you.page.get_by_role("link", name="Open its report").get_attribute("href")
+    assert studio.get(address, studio.cookie).body == (stored / "result/report.html").read_bytes()
 
     you.types("Distance, mm", 650)
     you.presses("Solve from there")
     solved_with(you, stored, "distance", "650 mm")
-    you.page.get_by_role("switch").click()
+    you.page.get_by_role("switch", name="Refine").click()
     you.presses("Solve again")
     solved_with(you, stored, "refine intensities", "yes")
     assert read_report(path).settings["distance"] == "650 mm"
     you.reloads()
-    assert you.page.get_by_role("switch").is_checked()
+    assert you.page.get_by_role("switch", name="Refine").is_checked()
 
 
 @pytest.mark.parametrize("size", [(390, 700), pytest.param((768, 1024), marks=pytest.mark.thorough)], ids=str)

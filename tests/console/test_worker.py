@@ -256,8 +256,9 @@ def test_a_series_by_hand_is_cancelled_and_then_finished(simulated):
         return asked
 
     console = simulated
-    console.state.choices.turning = "hand"
+    console.state.choices.turning, console.state.choices.full_resolution = "hand", True
     work = console.scan()
+    console.state.choices.full_resolution = False  # The scan keeps its own.
     answer_until(work, lambda: not work.now.running or work.now.has_shot)
     until(lambda: work.now.question)
     console.worker.cancel()
@@ -268,6 +269,7 @@ def test_a_series_by_hand_is_cancelled_and_then_finished(simulated):
     assert work.now.ending == Done() and "turntable" not in " ".join(work.now.said)
     account = console.library.account(account.scan)
     assert account.complete and len(account.report.views) == 3
+    assert account.report.inputs.request["full_resolution"]
 
 
 def test_an_unfinished_calibration_keeps_its_sizes_or_is_set_aside(console, solver, tmp_path):

@@ -96,6 +96,14 @@ def test_thinning_keeps_points_where_they_are():
     assert thinned(surface, 600).points() == pytest.approx(surface.points()[::3, ::3])
 
 
+def test_averaged_thinning_shows_no_false_grooves_and_bridges_no_jump():
+    land = 600 + 20.0 * (ROWS > 30)
+    grooved = surface_of(land + 0.2 * np.sin(2 * np.pi * COLUMNS / 3.3))
+    skipped, averaged = (thinned(grooved, 600, averaged=on).depth - land[::3, ::3] for on in (False, True))
+    assert np.ptp(skipped[1:9, 1:-1]) > 0.35 and np.ptp(averaged[1:9, 1:-1]) < 0.02
+    assert np.abs(averaged).max() < 0.201
+
+
 def test_the_solid_under_a_plane_is_a_slab():
     vertices, faces = printable_solid(plane(), base=3)
     area = 80 * 600 / K[0, 0] * 60 * 600 / K[1, 1]

@@ -175,7 +175,8 @@ def test_the_switch_for_full_resolution_is_heeded_and_shows_how_it_was_solved(yo
     you.opens(page_of(folder := studio.scans / "fine", studio))
     solved_with(you, folder, "full resolution", "yes")
     assert read_surface(folder / "result/result.npz").depth.shape == (320, 480)
-    you.finds("[role=switch][aria-label='Full resolution'][aria-checked=true]").click()
+    you.reloads()  # so that the switch is not drawn anew under the click
+    you.page.get_by_role("switch", name="Full resolution", checked=True).click()
     you.presses("Solve again")
     solved_with(you, folder, "full resolution", None)
     assert read_surface(folder / "result/result.npz").depth.shape == (160, 240)

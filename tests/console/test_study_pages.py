@@ -86,12 +86,14 @@ def test_marks_are_placed_moved_undone_and_kept_through_a_reload(you, served, tm
         you.page.mouse.click(*spot(you, 0, down))
         you.sees(f"Tap to place {following}.")
     you.presses("Model")
+    you.finds(".model")
     you.page.mouse.click(*spot(you, 0, 0.44))
     you.sees("Tap to place sn.")
     assert "±" in you.finds(you.page.locator(".figure", has_text="angle g–n–prn")).inner_text()
     assert 0.02 < marks(served).mark("prn").at[1] - marks(served).mark("n").at[1] < 0.2
 
     you.presses("Photograph")
+    you.finds(".brush")
     before = marks(served).mark("g").at
     you.page.mouse.move(*spot(you, 0, 0.25))
     you.page.mouse.down()

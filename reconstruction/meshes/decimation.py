@@ -43,9 +43,8 @@ def thinned(surface: Surface, pixels: int, *, averaged: bool = False) -> Surface
 
     def means(grid: Floats) -> Floats:
         part = np.ascontiguousarray(grid[enlarged_window(window, step)])
-        return cv2.sepFilter2D(part, -1, tent, tent, borderType=cv2.BORDER_CONSTANT).reshape(part.shape)[
-            ::step, ::step
-        ]
+        smoothed = cv2.sepFilter2D(part, -1, tent, tent, borderType=cv2.BORDER_CONSTANT)
+        return np.asarray(smoothed, part.dtype).reshape(part.shape)[::step, ::step]
 
     depth, normals, albedo = light.depth.copy(), light.normals.copy(), light.albedo.copy()
     mean = means(surface.depth).copy()

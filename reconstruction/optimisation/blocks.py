@@ -11,6 +11,7 @@ from reconstruction.model import Floats
 T = TypeVar("T", bound=Any)
 
 NEGLIGIBLE = 0.005  # of its sigma: such an unknown is set to 0, so that its effect need not be computed
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Blocks:
     def moved(self, parameters: T, step: Floats) -> T:
         """With a step (K,) added."""
         values = self.vector(parameters) + step
-        values[np.abs(values) < NEGLIGIBLE * self.sigmas] = 0
+        values[np.abs(values) < _ROUNDING * self.sigmas] = 0
         return replace(
             parameters,
             **{
@@ -62,11 +63,21 @@ class Blocks:
             for group in range(count)
         ]
 
-    def minimise(self, hessian: Floats, gradient: Floats, now: Floats, sigmas: Floats) -> Floats:
-        """The step (K,) from `now` to the minimum of a quadratic plus the priors, within their bounds."""
-        matrix = whitened(hessian, sigmas)
+    def minimise(self, hessian: Floats, gradient: Floats, now: Floats, sigmas: Floats, *, sparse: bool = False) -> Floats:
+        """The step (K,) from `now` to the minimum of a quadratic plus the priors, within their bounds.
+
+        If `sparse`, it takes what would be negligible to 0.
+        """
+        matrix, pull = whitened(hessian, sigmas), gradient * sigmas + now / sigmas
         lower, upper = (self.lower - now) / sigmas, (self.upper - now) / sigmas
-        return sigmas * bounded_minimum(matrix, gradient * sigmas + now / sigmas, lower, upper)
+        step = bounded_minimum(matrix, pull, lower, upper)
+        if sparse and (gone := np.abs(now + sigmas * step) < NEGLIGIBLE * self.sigmas).any():
+            # The others make up for them, or the step might not lower the cost.
+            step[gone], kept = -(now / sigmas)[gone], np.flatnonzero(~gone)
+            if len(kept):
+                pull = pull + matrix[:, gone] @ step[gone]
+                step[kept] = bounded_minimum(matrix[np.ix_(kept, kept)], pull[kept], lower[kept], upper[kept])
+        return sigmas * step
 
 
 def whitened(hessian: Floats, sigmas: Floats) -> Floats:

@@ -70,10 +70,11 @@ def test_a_move_changes_a_copy_of_the_free_blocks():
     assert BLOCKS.vector(NOW).tolist() == [0.2, 0.4, 1, 2, 3, 4, 5, 6]
 
 
-def test_a_negligible_unknown_becomes_zero():
-    wanted = np.full(8, 1.5 * NEGLIGIBLE)
-    found = BLOCKS.vector(BLOCKS.moved(NOW, wanted - BLOCKS.vector(NOW)))
-    assert found[0] == pytest.approx(wanted[0]) and not found[1:].any()
+def test_a_negligible_unknown_becomes_zero_and_another_makes_up_for_it():
+    blocks, now = Blocks({"pair": Prior(np.ones(2))}), np.array([0.5, 0.5])
+    hessian, best = 1e9 * np.array([[1, 0.9], [0.9, 1]]), np.array([0.3, NEGLIGIBLE / 2])
+    step = blocks.minimise(hessian, hessian @ (now - best), now, blocks.sigmas, sparse=True)
+    assert now + step == pytest.approx([0.3 + 0.9 * best[1], 0], abs=1e-8)
 
 
 def test_without_free_blocks_nothing_moves():

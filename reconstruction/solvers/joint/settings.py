@@ -17,7 +17,7 @@ TONE_SIGMAS = np.array([0.3, 0.15, 0.1])  # exponents: cameras' contrast curves 
 LEAST_TONE = np.array([-0.6, -np.inf, -np.inf])
 TONE_PRICE = 3.0  # log odds against a curve: linear frames show evidence of under 1, and JPEGs of hundreds
 LEAST_SHRINK = 0.03  # of its sigma, left to a block that proves absent, so that it can return
-MOST_PATCHES = 300  # independent pixels that a subject is worth: a coarse level errs alike in all regions
+MOST_PATCHES = 300  # independent pixels that a coarse level is worth: it errs alike in all regions
 
 # LEDs out of place. Widths are along each axis, as parts of an LED's distance from the subject.
 BUMP_SIGMA = 0.03  # a knock moves one by a centimetre or so
@@ -44,7 +44,7 @@ MIXED_BEND = 0.1  # squared radians from pixel to pixel at which a pixel's fallo
 SHADOW_SIGMA = 0.5  # pixel widths of depth, by which tips miss on rendered scenes
 SHADOW_LEDS = 8  # whose shadows count in full: those of more lie side by side, and err alike
 SHADOW_TAIL = 2.0  # pixel widths from which a miss is an outlier, as where shadows merge
-SHADOWS_IF_IT_FITS = 0.1  # of their weight on the material: the ten or so tips of one shadow err alike
+FINE_SHADOWS = 0.05  # of their weight on a material that fits: the twenty tips of a fine shadow err alike
 MOST_LOST_RELIEF = 0.3  # part of a shadow's rise that a wrong material or tone curve may hide
 LONG_SHADOW, FEWEST_SHADOWS = 5.0, 30  # pixel widths of depth, and tips: they tell the relief to a few %
 LEAST_INCIDENCE = 0.25  # n.l at a tip, so that it is not merely the surface turning from the light

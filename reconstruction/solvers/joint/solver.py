@@ -91,10 +91,11 @@ def _coarse_to_fine(
     summary = None
     while levels:
         level, stage = levels[-1], stages.pop()
+        again = unhurried and summary is not None and state.unknowns.gain_field is None
         if level is not state.level:
-            optimiser.refine(level, stage)
+            optimiser.refine(level, fits_tone=stage.fits_shared or again)
         optimiser.run(stage)
-        if unhurried and summary and state.unknowns.gain_field is None and start.scale is not Scale.ALBEDO:
+        if again and start.scale is not Scale.ALBEDO:
             unhurried = False
             optimiser.run_rounds(schedule.SHARED_AGAIN_STAGE, schedule.SHARED_AGAIN)
         if stage.fits_shared and doubt_leds:

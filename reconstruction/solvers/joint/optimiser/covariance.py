@@ -48,7 +48,8 @@ def design_effect(state: State, priors: Priors, pixels: WithoutPixels, reduced: 
     pulls = pixels.gradients + reduced.responses.T * pixels.equations[GRADIENT]
     covariance = np.linalg.inv(reduced.hessian + settings.REGIONS * np.diag(priors.blocks.sigmas**-2))
     shown = np.sum(covariance * _scatter(state.level, pulls)) / (np.sum(covariance * reduced.hessian) + 1e-12)
-    return max(float(shown) / settings.SHOWN_BY_REGIONS**2, pulls.shape[1] / settings.MOST_PATCHES, 1.0)
+    least = min(pulls.shape[1], settings.COARSE_PIXELS) / settings.MOST_PATCHES
+    return max(float(shown) / settings.SHOWN_BY_REGIONS**2, least, 1.0)
 
 
 def _leverage(count: int) -> float:

@@ -47,9 +47,9 @@ class Optimiser:
     termination: Termination = Termination.STEP_LIMIT  # of the last round
     objective: Objective | None = None  # of the last step
 
-    def refine(self, level: Level, stage: Stage) -> None:
+    def refine(self, level: Level, *, fits_tone: bool) -> None:
         self.objective = None
-        self.state.refine(level, keep_stored=stage.fits_shared)
+        self.state.refine(level, keep_stored=fits_tone)
         self.steps.append([])
         if "highlight restart" not in self.held:
             restart_highlights(self.state)

@@ -30,7 +30,8 @@ class CastShadows:
             # A larger miss is a jump that has yet to open, which no material or tone curve could mend.
             relief = settings.SHADOW_TAIL + settings.MOST_LOST_RELIEF * focal * np.abs(self._rises)
             distrust = min(state.noise.distrust, state.unforced_distrust)
-            weights *= (distrust - 1 + settings.SHADOWS_IF_IT_FITS) / (1 + (widths / relief) ** 4)
+            least = 1 if level.area <= settings.COARSE_PIXELS else settings.FINE_SHADOWS
+            weights *= (distrust - 1 + least) / (1 + (widths / relief) ** 4)
         self.ties = Ties(self._casters, self._tips, weights.astype(np.float32))
 
     def _misses(self, trial: Unknowns) -> Floats:

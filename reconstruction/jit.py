@@ -18,9 +18,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching
+from llvmlite import ir
+from numba.core import caching, cgutils
 from numba.core.runtime import rtsys
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 KEPT_VERSIONS = 8  # of one function: a factory may make several, and an undone edit finds its own again
 _LIBRARIES = sys.stdlib_module_names | {"numba", "numpy"}  # known by their names, and not looked into
@@ -37,6 +38,19 @@ def cached_jit(
             dispatcher.compile(signature)
             dispatcher.disable_compile()
     return dispatcher
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """In a kernel: ask for a contiguous array's item to be brought into the cache. It may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(item, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 2, 1))])
+
+    return numba.void(array, numba.intp), generate
 
 
 class _TemporaryLocator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):

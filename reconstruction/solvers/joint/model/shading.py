@@ -170,6 +170,21 @@ def blend_materials(w: Floats, materials: Floats) -> None:
             w[MATERIAL + term * TILE + i] = blend
 
 
+@inline
+def _look_up(w: Floats, beams: Floats, led: int) -> None:
+    """Each pixel's quadratic. A tile meets few cells, and a vector pass for each beats fetching by pixel."""
+    for at in range(TILE):
+        cell = w[CELL + at]
+        if at == 0 or cell != w[CELL + at - 1]:
+            # A NaN must not become an index.
+            q = beams[led, min(np.uint32(np.int32(cell)), np.uint32(CELLS * CELLS - 1))]
+            for k in range(6):
+                factor, row = q[k], QUADRATIC + k * TILE
+                for i in range(TILE):
+                    kept = w[row + i]
+                    w[row + i] = factor if w[CELL + i] == cell else kept
+
+
 @kernel("void(f4[::1], f4[:, ::1], f4[:, :, ::1], f4[::1], i8)", allocates=False)
 def illuminate(w: Floats, leds: Floats, beams: Floats, scalars: Floats, led: int) -> None:
     """Direction, inverse distance and irradiance of one LED, and how that grows with log depth.
@@ -198,11 +213,7 @@ def illuminate(w: Floats, leds: Floats, beams: Floats, scalars: Floats, led: int
         s, t = min(max(u * cells + middle, ZERO), end), min(max(v * cells + middle, ZERO), end)
         column, row = np.floor(s), np.floor(t)
         w[S + i], w[T + i], w[CELL + i] = s - column - HALF, t - row - HALF, row * F(CELLS) + column
-    for i in range(TILE):
-        # A NaN must not become an index.
-        cell = min(np.uint32(np.int32(w[CELL + i])), np.uint32(CELLS * CELLS - 1))
-        for k in range(6):
-            w[QUADRATIC + k * TILE + i] = beams[led, cell, k]
+    _look_up(w, beams, led)
     for i in range(TILE):
         s, t, q = w[S + i], w[T + i], QUADRATIC + i
         by_s, by_t, ss, st, tt = (

@@ -10,6 +10,7 @@ import numpy as np
 
 from reconstruction.forward.image import MATERIALS
 from reconstruction.forward.reflectance import DIFFUSE_TERMS, LOBES
+from reconstruction.jit import prefetch
 from reconstruction.model import Bools, Floats
 from reconstruction.solvers.kernels import inline
 
@@ -50,10 +51,18 @@ SCRATCH = next(_offsets)
 
 
 @inline
+def prefetch_next(line: Floats) -> None:
+    """The next tile's part of a line. The processor cannot follow so many lines by itself."""
+    for ahead in range(TILE, 2 * TILE, 16):
+        prefetch(line, ahead)
+
+
+@inline
 def copy_in(w: Floats, at: int, line: Floats) -> None:
     target = w[at : at + TILE]
     for i in range(min(len(line), TILE)):
         target[i] = line[i]
+    prefetch_next(line)
 
 
 @inline
@@ -62,6 +71,7 @@ def copy_out(w: Floats, at: int, line: Floats, inside: Bools) -> None:
     for i in range(len(inside)):
         value = source[i]
         line[i] = value if inside[i] else ZERO
+    prefetch_next(line)
 
 
 @inline

@@ -42,7 +42,7 @@ def cached_jit(
 
 @intrinsic
 def prefetch(context: Any, array: Any, index: Any) -> Any:
-    """In a kernel: ask for a contiguous array's item to be brought into the cache. It may lie past the end."""
+    """In a kernel: bring a contiguous array's item into the cache. It may lie past the end."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         item = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])

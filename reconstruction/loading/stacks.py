@@ -1,6 +1,7 @@
 """From a folder of photographs to the corrected stack that solvers take."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from reconstruction.correction.camera_settings import compensate
 from reconstruction.correction.mask import FoundMask, find_subject
 from reconstruction.correction.motion import Solve, compensate_motion
-from reconstruction.correction.motion.following import STEP as FOLLOWING
+from reconstruction.correction.motion.survey import FOLLOWING
 from reconstruction.correction.pedestal import find_pedestal
 from reconstruction.correction.spill import without_spill
 from reconstruction.correction.undistortion import LensCorrection
@@ -128,11 +129,18 @@ def _load(source: Source, mask_files: tuple[Path, ...], progress: Progress, surv
         linear=known_linear(source),
     )
     stack = with_lights_as_stored(stack, source)
-    aligned = compensate_motion(stack, survey, progress=progress)
-    if given:
-        aligned = _trimmed(aligned, mask_files, source)
+    ambient_removed = source.frames.dark is not None
+    with ThreadPoolExecutor(1) as pool:  # Most subjects prove still, so the mask is checked meanwhile.
+        if_still = pool.submit(without_spill, stack, ambient_removed=ambient_removed) if given else None
+        aligned = compensate_motion(stack, survey, progress=progress)
+    if if_still and aligned.images is stack.images:
+        trimmed, added = if_still.result(), aligned.corrections[len(stack.corrections) :]
+        aligned = replace(trimmed, corrections=(*trimmed.corrections, *added))
+    elif given:
+        aligned = without_spill(aligned, ambient_removed=ambient_removed)
     elif aligned.images is not stack.images:  # the movement smeared the first outline
         aligned = replace(aligned, mask=_found_subject(aligned.images, source, seen).mask)
+    _check_lit(aligned, mask_files, source)
     stack = with_white_balance(aligned, source, corrected)
     del aligned, corrected, lens  # The fine frames need the room.
     if source.fine:
@@ -140,8 +148,7 @@ def _load(source: Source, mask_files: tuple[Path, ...], progress: Progress, surv
     return stack
 
 
-def _trimmed(stack: Stack, mask_files: tuple[Path, ...], source: Source) -> Stack:
-    stack = without_spill(stack, ambient_removed=source.frames.dark is not None)
+def _check_lit(stack: Stack, mask_files: tuple[Path, ...], source: Source) -> None:
     if np.count_nonzero(stack.mask) < MIN_MASK_PIXELS:
         mask = f"mask {mask_files[0]}" if mask_files else f"opaque part of the frames in {source.folder}"
         raise InputError(
@@ -150,7 +157,6 @@ def _trimmed(stack: Stack, mask_files: tuple[Path, ...], source: Source) -> Stac
                 "Check that it lies on the subject, and check the lens cap and the exposure.", CorrectMask()
             ),
         )
-    return stack
 
 
 def _found_subject(images: Floats, source: Source, seen: Bools) -> FoundMask:

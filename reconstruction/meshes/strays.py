@@ -66,12 +66,20 @@ def stray_pixels(height: Floats, across: Bools, down: Bools, *, crumbs: bool) ->
     stray = np.zeros(known.shape, bool)
     if count <= 2:
         return stray
-    piece, values = labels[::2, ::2][known], height[known]
+    piece = labels[::2, ::2]
+    # Nearly all pixels are in one piece, and counting those would take longest.
+    usual = np.bincount(piece[::8, ::8][known[::8, ::8]], minlength=1).argmax()
+    others = known & (piece != usual)
+    piece, values = piece[others], height[others]
     areas = np.bincount(piece, minlength=count)
+    areas[usual] = np.count_nonzero(known) - len(piece)
     small = areas < _MAIN * areas.max()
-    doubted = small[piece]
-    trusted = values[~doubted]
-    middles = np.bincount(piece[doubted], values[doubted], count) / np.maximum(areas, 1)
-    far = np.maximum(trusted.min() - middles, middles - trusted.max()) > np.sqrt(areas)
-    stray[known] = (small & (far | crumbs & (areas < MIN_MASK_PIXELS)))[piece]
+    if small[usual]:
+        others, piece, values = known, labels[::2, ::2][known], height[known]
+    trusted = known.copy()
+    trusted[others] = ~small[piece]
+    least, most, *_ = cv2.minMaxLoc(height, trusted.view(np.uint8))
+    middles = np.bincount(piece, values, count) / np.maximum(areas, 1)
+    far = np.maximum(least - middles, middles - most) > np.sqrt(areas)
+    stray[others] = (small & (far | crumbs & (areas < MIN_MASK_PIXELS)))[piece]
     return stray

@@ -46,7 +46,8 @@ def viewing_rays(K: Floats, shape: tuple[int, ...]) -> Floats:
 
 def middle_ray(K: Floats, mask: Bools) -> Floats:
     """The ray (3,) through the centroid of a mask (H, W) that is not empty."""
-    column, row = (np.average(np.arange(len(n)), weights=n) for n in (mask.sum(axis=0), mask.sum(axis=1)))
+    counts = (mask.sum(axis=axis, dtype=np.uint32) for axis in (0, 1))
+    column, row = (np.average(np.arange(len(n)), weights=n) for n in counts)
     return pixel_rays(K, column, row)
 
 

@@ -63,7 +63,9 @@ class Blocks:
             for group in range(count)
         ]
 
-    def minimise(self, hessian: Floats, gradient: Floats, now: Floats, sigmas: Floats, *, sparse: bool = False) -> Floats:
+    def minimise(
+        self, hessian: Floats, gradient: Floats, now: Floats, sigmas: Floats, *, sparse: bool = False
+    ) -> Floats:
         """The step (K,) from `now` to the minimum of a quadratic plus the priors, within their bounds.
 
         If `sparse`, it takes what would be negligible to 0.

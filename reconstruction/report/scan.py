@@ -19,13 +19,23 @@ _RESIDUAL_LEGEND = Legend(-20, 20, display.BELOW_TO_ABOVE, "%")
 _CLIPPED, _UNKNOWN = (255, 0, 255), (90, 94, 98)
 
 
-def scan_page(
-    stack: Stack, solution: Solution, diagnosis: Diagnosis, *, title: str, settings: dict[str, str]
-) -> str:
-    """One HTML page with everything embedded. `settings` are listed as they are given."""
+def scan_pictures(stack: Stack, solution: Solution) -> dict[str, object]:
+    """The part of the page that needs no diagnosis, and so can be made meanwhile."""
     surface, relightable = solution.surface, None
     if surface.mask.any():
         relightable = relightable_surface(surface, solution.distance, measured=solution.distance_measured)
+    return {
+        "relighting": relightable and relighting_figure(relightable),
+        "maps": [*(_surface_maps(surface, relightable) if relightable else ()), _mask(stack)],
+        "frames": _frames(stack),
+    }
+
+
+def scan_page(
+    stack: Stack, solution: Solution, diagnosis: Diagnosis, *, title: str, settings: dict[str, str],
+    pictures: dict[str, object] | None = None,
+) -> str:  # fmt: skip
+    """One HTML page with everything embedded. `settings` are listed as they are given."""
     return render_page(
         "scan.html",
         title=title,
@@ -33,9 +43,7 @@ def scan_page(
         verdict=diagnosis.verdict,
         notices=diagnosis.notices,
         notes=diagnosis.notes,
-        relighting=relightable and relighting_figure(relightable),
-        maps=[*(_surface_maps(surface, relightable) if relightable else ()), _mask(stack)],
-        frames=_frames(stack),
+        **(pictures or scan_pictures(stack, solution)),
         residual_maps=_residual_maps(stack, solution.binned or solution, diagnosis),
         residual_legend=_RESIDUAL_LEGEND,
         residual_chart=charts.bar_chart(

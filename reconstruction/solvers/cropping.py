@@ -81,7 +81,9 @@ def paste(surface: Surface, window: Window, stack: Stack) -> Surface:
     def placed(part: Floats, outside: float) -> Floats:
         if part.shape[:2] == stack.mask.shape:
             return np.ascontiguousarray(part, np.float32)
-        whole = np.full(stack.mask.shape + part.shape[2:], outside, np.float32)
+        whole, (rows, columns) = np.empty(stack.mask.shape + part.shape[2:], np.float32), window
+        whole[: rows.start] = whole[rows.stop :] = outside
+        whole[rows, : columns.start] = whole[rows, columns.stop :] = outside
         whole[window] = part
         return whole
 

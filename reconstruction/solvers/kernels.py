@@ -72,6 +72,16 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     return results
 
 
+def in_background(call: Callable[[], T]) -> Callable[[], T]:
+    """Start a call on another core. What is returned waits for its result."""
+    return _pool(os.getpid()).submit(call).result if core_count() > 1 else call
+
+
+def side_by_side(*calls: Callable[[], Any]) -> list[Any]:
+    """What each call returns. They must not depend on one another."""
+    return in_threads(lambda call: call(), calls)
+
+
 def bands(start: int, stop: int, size: int) -> list[tuple[int, int]]:
     """Split a range into equal parts of at most about `size`."""
     count = max(1, -((start - stop) // max(size, 1)))

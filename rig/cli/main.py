@@ -15,6 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from reconstruction import __version__
 from reconstruction.errors import ScannerError
+from rig import heap
 from rig.cli import terminal
 from rig.cli.failures import explained
 from rig.cli.invocation import current
@@ -87,7 +88,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
     if arguments is None:
         arguments = sys.argv[1:]
-        _tune_process()
+        _tune_process(solves=bool({"reconstruct", "scan", "fuse"} & set(arguments[:2])))
     # Being told to end unwinds like Ctrl-C, so that LEDs go off and the shutter is released.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
@@ -106,8 +107,11 @@ def main(arguments: list[str] | None = None) -> None:
         raise
 
 
-def _tune_process() -> None:
+def _tune_process(*, solves: bool) -> None:
     """Idle BLAS threads spin against the solver's, and Numba's many objects make collecting garbage slow."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if solves:
+        heap.reuse_freed()
+        sys.setswitchinterval(2e-4)  # or a thread waits 5 ms after each array operation while another imports

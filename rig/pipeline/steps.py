@@ -28,7 +28,7 @@ from reconstruction.loading.stacks import load_source, surveyor
 from reconstruction.model import Solution, Stack, Surface
 from reconstruction.model.notices import as_notices
 from reconstruction.progress import COMPILING, Progress
-from reconstruction.report import scan_page
+from reconstruction.report.scan import scan_page, scan_pictures
 from reconstruction.solvers import registry, solve
 from rig.job import Job
 from rig.pipeline.destinations import solving_into
@@ -87,12 +87,14 @@ def _reconstruct(
     progress("Checking and saving the result", 0.0)
     settings = settings_of(source, request)
     with staging(out) as scratch, ThreadPoolExecutor(2) as pool:
+        judging = pool.submit(diagnose, stack, solution)
         meshing = pool.submit(export, (solution.binned or solution).surface, scratch / result.MESH_FILE)
         saving = pool.submit(result.write_surface, scratch / result.SURFACE_FILE, solution.surface)
         if on_surface:
             on_surface(solution.surface)
-        diagnosis = diagnose(stack, solution)
-        page = scan_page(stack, solution, diagnosis, title=folder.resolve().name, settings=settings)
+        pictures = scan_pictures(stack, solution)
+        diagnosis, title = judging.result(), folder.resolve().name
+        page = scan_page(stack, solution, diagnosis, title=title, settings=settings, pictures=pictures)
         atomic.write_text(scratch / result.PAGE_FILE, page)
         report = _report(stack, solution, diagnosis, settings, load_seconds)
         report.inputs = inputs

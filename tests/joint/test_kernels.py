@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import cv2
 import numpy as np
 import pytest
+from scipy.sparse import csc_array
 
 from reconstruction.forward import noise
 from reconstruction.forward.image import Parameters
@@ -498,7 +499,9 @@ def test_a_link_pulls_its_ends_apart(patch):
     for state.links in (NO_LINKS, link):
         shadows = CastShadows(state)
         systems.append(depth_system(edges, shadows, falloff=False))
-    loose, tied = (sparse_matrix(stencil, ties, level.pixels).toarray() for stencil, ties, _ in systems)
+    loose, tied = (
+        csc_array(tuple(sparse_matrix(stencil, ties, level.pixels))).toarray() for stencil, ties, _ in systems
+    )
     np.testing.assert_allclose(
         loose, matrix_of(systems[0].stencil).toarray()[np.ix_(level.pixels, level.pixels)], atol=1e-6
     )

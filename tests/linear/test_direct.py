@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import spsolve
 
 from reconstruction.solvers.linear.direct import Factors
@@ -13,7 +14,7 @@ def system(mask, ties, rng):
     pixels = np.flatnonzero(mask).astype(np.int32)
     ends = rng.choice(pixels, (2, ties))
     tied = Ties(*ends, np.ones(ties, np.float32))
-    return sparse_matrix(random_stencil(mask, rng, mass=1e-5), tied, pixels)
+    return csc_array(tuple(sparse_matrix(random_stencil(mask, rng, mass=1e-5), tied, pixels)))
 
 
 @pytest.mark.parametrize("ties", [0, 60])

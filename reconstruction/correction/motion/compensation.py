@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconstruction.correction.motion.account import account
 from reconstruction.correction.motion.estimation import Alignment, estimate_movement
-from reconstruction.correction.motion.following import Solve, follow
 from reconstruction.correction.motion.patches import RANK
 from reconstruction.correction.motion.resampling import pixel_grid, resample
+from reconstruction.correction.motion.survey import Solve
 from reconstruction.correction.motion.warp_field import WarpField, sample_points
 from reconstruction.model import Bools, Floats, Stack
 from reconstruction.model.aim import aimed_distance
@@ -42,6 +41,10 @@ def compensate_motion(stack: Stack, solve: Solve | None = None, *, progress: Pro
     sizes = estimate.warp.sizes(mask)
     if not _significant(estimate, sizes.max()):
         return _noting(stack, "No movement between the frames was found.")
+
+    # These load SciPy, which a still subject need not wait for.
+    from reconstruction.correction.motion.account import account
+    from reconstruction.correction.motion.following import follow
 
     # The rig may as well have moved the other way, which matters to light from so near.
     # How far is known only once the distance is, so `solve` corrects this guess.

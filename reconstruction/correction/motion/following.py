@@ -1,6 +1,5 @@
 """From a flat alignment to a pose in 3D for each frame."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import cv2
@@ -11,16 +10,14 @@ from reconstruction.correction.motion.cells import CELL
 from reconstruction.correction.motion.parts import Poses
 from reconstruction.correction.motion.relighting import leading, relighting
 from reconstruction.correction.motion.resampling import enlarged, pixel_grid, resample
+from reconstruction.correction.motion.survey import FOLLOWING, Solve
 from reconstruction.correction.motion.tracking import Body, Tracker
 from reconstruction.correction.motion.warp_field import WarpField
 from reconstruction.errors import SolveError
-from reconstruction.model import Bools, Floats, Leds, Solution, Stack, scale_intrinsics
+from reconstruction.model import Bools, Floats, Leds, Stack, scale_intrinsics
 from reconstruction.model.pyramid import halve, halve_mask, pyramid
 from reconstruction.progress import Progress
 
-Solve = Callable[[Stack], Solution]
-
-STEP = "Following the movement"
 MOST_FRAMES = 16  # a cell has too few pixels for the covariance of more
 FEWEST_PIXELS = 3000  # about 50 cells, for the 42 unknowns of one part under eight LEDs
 TRACKED_PIXELS = 100_000  # at most: a face then has pixels of 0.5 to 1 mm
@@ -63,11 +60,11 @@ def follow(stack: Stack, warp: WarpField, guess: Leds, solve: Solve, progress: P
     small, scale = _reduced(stack)
     pixels = (pixel_grid(small.mask.shape) + 0.5) * scale - 0.5
     tracker = Tracker(small, (warp.displacement(pixels) / scale).astype(np.float32))
-    progress(STEP, 0.0)
+    progress(FOLLOWING, 0.0)
     tracker.search()
     cells, leds, factors = tracker.cells, guess, np.ones(small.usable.shape, np.float32)
     for most in SURVEYED_PIXELS:
-        progress(STEP, 0.0)
+        progress(FOLLOWING, 0.0)
         try:
             survey = solve(pyramid(_aligned(replace(small, leds=leds), tracker.flow, factors), most)[0])
         except SolveError:  # the solve proper will say why

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +30,7 @@ def plateau(values: NDArray[Any], *, at_least: float) -> float:
 def clipped_pixels(levels: NDArray[Any], full_scale: float) -> Bools:
     """(H, W) where any channel of a developed picture (H, W, C) is saturated."""
     clipped = np.zeros(levels.shape[:2], bool)
-    planes = [np.ascontiguousarray(levels[..., channel]) for channel in range(levels.shape[2])]
+    planes = cv2.split(levels) if levels.dtype == np.uint16 else np.moveaxis(levels, -1, 0).copy()
     top = max(float(plane.max()) for plane in planes)
     at_a_maximum = top == full_scale or top in _SENSOR_MAXIMA
     for plane in planes:

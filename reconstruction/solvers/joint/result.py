@@ -18,7 +18,7 @@ from reconstruction.solvers.joint.terms.integrability import Integrability
 from reconstruction.solvers.joint.terms.photometric import Photometric
 from reconstruction.solvers.joint.terms.pixel_fit import GLOSSY
 from reconstruction.solvers.joint.uncertainty import Integrator, log_depth_sigma
-from reconstruction.solvers.kernels import in_bands, kernel
+from reconstruction.solvers.kernels import in_background, in_bands, kernel
 
 
 @kernel(
@@ -61,13 +61,6 @@ def _split(
                 albedo[row - 1, x, channel] = length * min(max(tint, 0), 1 / shares[channel])
 
 
-def _certainty(objective: Objective, integrator: Integrator, distance_sigma: float) -> tuple[Floats, Floats]:
-    """Each pixel's confidence and the standard deviation of its log depth, without the border."""
-    edges = Integrability(objective.state, objective.photometric.equations, jumps=True)
-    sure = confidence(objective, edges)
-    return sure[INNER], log_depth_sigma(edges, sure, integrator, distance_sigma)
-
-
 def _yield_to_own_normals(state: State) -> None:
     """A heavy tail for the last normal prior: a depth map cannot follow a crack or a letter's edge."""
     prior, own = state.prior_normals, state.unknowns.scaled_normals
@@ -96,7 +89,9 @@ def finish(
 ) -> Surface:  # fmt: skip
     """The result on the stack's grid, after the last step. `length` is the unit of depth in mm."""
     state, level = objective.state, objective.state.level
-    sure, sigma = _certainty(objective, integrator, distance_sigma)
+    edges = Integrability(state, objective.photometric.equations, jumps=True)
+    sure = confidence(objective, edges)
+    sigma = in_background(lambda: log_depth_sigma(edges, sure, integrator, distance_sigma))
     glossy = settle_normals(state, objective.integrability, settings.FINAL_NORMAL_SIGMA).equations[GLOSSY]
     # Gloss that the model only half believes would take true colour with it.
     glossy /= np.float32(state.noise.distrust)
@@ -115,7 +110,7 @@ def finish(
     albedo *= albedo_unit
     depth = np.float32(length) * np.exp(state.unknowns.log_depth[INNER])
     depth[~level.mask[INNER]] = np.nan
-    return Surface(depth, normals, albedo, stack.K, sure, depth_sigma=depth * sigma)
+    return Surface(depth, normals, albedo, stack.K, sure[INNER], depth_sigma=depth * sigma())
 
 
 @dataclass(frozen=True, eq=False)

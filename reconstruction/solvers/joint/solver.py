@@ -47,7 +47,9 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
     summary = _coarse_to_fine(start, levels, options.progress, doubt_leds=doubt_leds, unhurried=unhurried)
     options.progress("Solving", 1.0)
 
-    median = float(np.exp(np.median(state.unknowns.log_depth[finest.mask])))
+    median = float(
+        np.exp(state.log_distance if measured else np.median(state.unknowns.log_depth[finest.mask]))
+    )
     length = start.length if measured else start.length / median
     assert optimiser.objective is not None
     depth, gains = length * median, state.unknowns.parameters.gain

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy.sparse import csc_array, csr_array
 
 from reconstruction.model import Floats
 from reconstruction.model.algebra import unit
@@ -19,11 +18,11 @@ from reconstruction.solvers.joint.confidence import DOUBTFUL_RADIANS
 from reconstruction.solvers.joint.jump_error import jump_variance
 from reconstruction.solvers.joint.model.level import INNER, Level
 from reconstruction.solvers.joint.optimiser.depth_system import depth_system
-from reconstruction.solvers.joint.optimiser.schur import edge_products
+from reconstruction.solvers.joint.optimiser.schur import EdgeProducts, edge_products
 from reconstruction.solvers.joint.optimiser.steps import Objective
 from reconstruction.solvers.joint.terms.integrability import Integrability
 from reconstruction.solvers.linear.direct import Factors
-from reconstruction.solvers.linear.stencil import sparse_matrix
+from reconstruction.solvers.linear.stencil import SparseMatrix, sparse_matrix
 
 F = np.float32
 _COSINES = np.array([0.7, 0.62, 0.35])  # of 0, 1 and 2 half waves across the subject; the squares add to 1
@@ -35,8 +34,8 @@ class Integrator:
     """How the n log depths of a coarse level follow its slopes."""
 
     level: Level
-    matrix: csc_array  # (n, n)
-    by_depth: csr_array  # (2n, n)
+    matrix: SparseMatrix  # (n, n)
+    edges: EdgeProducts
     log_depth: Floats  # (h, w)
     light_error: Floats  # (n,) in slope, from the smooth errors of the frames and the LEDs' places
     grazing: Floats  # (n,) slope per radian
@@ -53,7 +52,7 @@ class Integrator:
         return cls(
             level,
             sparse_matrix(system.stencil, system.ties, level.pixels),
-            edge_products(edges, objective.falloff)[2],
+            edge_products(edges, objective.falloff),
             state.unknowns.log_depth[INNER].copy(),
             np.hypot(state.noise.smooth, turn) * grazing,
             grazing,
@@ -66,12 +65,9 @@ class Integrator:
             _COSINES[:, None] * np.cos(np.pi * np.outer(range(3), at - at.min() + 0.5) / (np.ptp(at) + 1))
             for at in np.nonzero(self.level.mask)
         )
-        patterns, count = (down[:, None] * across).reshape(9, -1), len(self.level.pixels)
-        pulls = [
-            self.by_depth[axis * count : (axis + 1) * count].T @ (sigmas[axis] * patterns).T
-            for axis in range(2)
-        ]
-        errors = Factors(self.matrix, self.level.mask).solve(np.hstack(pulls))
+        patterns = (down[:, None] * across).reshape(9, -1)
+        turns = np.einsum("uv,vn,kn->uvkn", np.eye(2), sigmas, patterns).reshape(2, 18, -1)
+        errors = Factors(self.matrix, self.level.mask).solve(self.edges.on_depths(turns))
         return np.square(errors - np.median(errors, axis=0)).sum(axis=1)
 
 

@@ -6,12 +6,13 @@ so are one dense panel. On a coarse level this is several times faster than Supe
 """
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from reconstruction.model import Bools, Floats, Ints
-from reconstruction.solvers.kernels import inline, kernel
+from reconstruction.solvers.kernels import in_bands, inline, kernel
+from reconstruction.solvers.linear.stencil import SparseMatrix
 
 _SMALLEST_CUT = 3  # the rank of the lines within a cell of 3x3 pixels, which is left whole
+_FEWEST_SIDES = 16  # that are worth a pass over the factor of their own
 _PATTERN = "i8[::1], i8[::1], i8[::1], i8[::1]"
 _FACTOR = "i8[::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1]"
 
@@ -22,7 +23,7 @@ class Factors:
     Any pixels may be coupled, but it is quick only if few of the pairs are not neighbours.
     """
 
-    def __init__(self, matrix: csc_array, mask: Bools) -> None:
+    def __init__(self, matrix: SparseMatrix, mask: Bools) -> None:
         self._order, firsts = _dissect(matrix, mask)
         self._places = np.empty_like(self._order)
         self._places[self._order] = np.arange(len(self._order))
@@ -41,12 +42,18 @@ class Factors:
 
     def solve(self, sides: Floats) -> Floats:
         """x (n, k) for right-hand sides (n, k)."""
-        x = np.ascontiguousarray(sides[self._order], float)
-        _substitute(*self._factor, x)
-        return x[self._places]
+        solved = np.empty(sides.shape)
+
+        def solve_some(first: int, last: int) -> None:
+            x = np.ascontiguousarray(sides[self._order, first:last], float)
+            _substitute(*self._factor, x)
+            solved[self._order, first:last] = x
+
+        in_bands(solve_some, 0, sides.shape[1], size=max((sides.shape[1] + 1) // 2, _FEWEST_SIDES))
+        return solved
 
 
-def _dissect(matrix: csc_array, mask: Bools) -> tuple[Ints, Ints]:
+def _dissect(matrix: SparseMatrix, mask: Bools) -> tuple[Ints, Ints]:
     """The pixels (n,) in the order of elimination, and the bounds of the supernodes in it."""
     rows, columns = (each - each.min() + 1 for each in np.nonzero(mask))
     # The more factors of 2 the number of a row or column has, the larger the cell that it cuts.

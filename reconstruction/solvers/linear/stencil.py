@@ -9,7 +9,6 @@ multiplying differences, lets float32 carry it. Grids have an empty border of on
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from reconstruction.model import Floats, Ints
 from reconstruction.solvers.kernels import in_bands, inline, kernel
@@ -99,7 +98,15 @@ class Stencil:
         )
 
 
-def sparse_matrix(planes: Floats, ties: Ties, pixels: Ints) -> csc_array:
+class SparseMatrix(NamedTuple):
+    """Symmetric, in compressed rows, whose repeated entries add up. SciPy's is slow to import."""
+
+    data: Floats
+    indices: Ints
+    indptr: Ints
+
+
+def sparse_matrix(planes: Floats, ties: Ties, pixels: Ints) -> SparseMatrix:
     """The operator in float64, on these pixels, which are flat indices and have no weights to others."""
     width, flat, own = planes.shape[2], planes.reshape(5, -1)[:, pixels].astype(float), np.arange(len(pixels))
     index = np.full(planes[0].size, -1)
@@ -109,6 +116,7 @@ def sparse_matrix(planes: Floats, ties: Ties, pixels: Ints) -> csc_array:
     weights = np.r_[flat[1:].ravel(), ties.weights]
     first, second, weights = (each[second >= 0] for each in (first, second, weights))
     diagonal = flat[MASS] + np.bincount(np.r_[first, second], np.tile(weights, 2), len(pixels))
-    return csc_array(
-        (np.r_[diagonal, -weights, -weights], (np.r_[own, first, second], np.r_[own, second, first]))
-    )
+    rows = np.r_[own, first, second]
+    order = np.argsort(rows, kind="stable")
+    entries = np.r_[diagonal, -weights, -weights], np.r_[own, second, first]
+    return SparseMatrix(entries[0][order], entries[1][order], np.r_[0, np.cumsum(np.bincount(rows))])

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from reconstruction.errors import ScannerError
-from rig.console.worker import heap
+from rig import heap
 from rig.job import Job
 
 
@@ -43,7 +43,7 @@ def serve(console: Connection) -> None:
     if os.name == "posix":
         os.setsid()  # out of reach of the terminal's Ctrl-C, and in one group with the compiler's helper
     gc.set_threshold(50_000)  # as the command has it, for Numba's many objects
-    heap.share_one_heap()
+    heap.reuse_freed()
     sending, calls = threading.Lock(), queue.SimpleQueue[tuple[Errand, Any]]()
 
     def send(kind: str, value: Any) -> None:

@@ -14,7 +14,7 @@ from reconstruction.solvers.joint.model.led_prior import LedPrior
 from reconstruction.solvers.joint.model.level import INNER, Level
 from reconstruction.solvers.joint.model.light_table import LightTable
 from reconstruction.solvers.joint.model.response import light_of
-from reconstruction.solvers.kernels import in_threads
+from reconstruction.solvers.kernels import in_bands, in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +76,32 @@ class State:
         self.measure_brightness()
 
     def measure_brightness(self) -> None:
-        brightest = self.unknowns.values.max(axis=0)
-        self.brightness = brightness(brightest * self.matte_parts, self.level.binning)  # (H, W)
+        level, self.brightness = self.level, np.empty_like(self.matte_parts)  # (H, W)
+
+        def of_rows(first: int, last: int) -> None:
+            brightest = self.unknowns.values[:, first:last].max(axis=0) * self.matte_parts[first:last]
+            self.brightness[first:last] = brightness(brightest, level.binning)
+
+        in_bands(of_rows, 0, len(level.mask), size=level.band_rows)
 
     def refine(self, level: Level, *, keep_stored: bool) -> None:
         """Carry everything to the next finer level. Unless `keep_stored`, its values are overwritten."""
         old, double = self.unknowns, Doubling(self.level.mask[INNER], level.mask[INNER])
 
-        def doubled(grid: Floats) -> Floats:
-            fine = np.zeros(grid.shape[:-2] + level.mask.shape, np.float32)
-            in_threads(lambda at: double(grid[at][INNER], fine[at][INNER]), list(np.ndindex(grid.shape[:-2])))
-            return fine
+        grids = self.gathered, self.blend, self.rims, old.log_depth, old.scaled_normals
+        coarse = [*grids, *([] if old.gain_field is None else [old.gain_field])]
+        fine = [np.empty(grid.shape[:-2] + level.mask.shape, np.float32) for grid in coarse]
 
-        field = None if old.gain_field is None else doubled(old.gain_field)
+        def double_plane(planes: tuple[Floats, Floats]) -> None:
+            plane, out = planes
+            out[[0, -1]] = out[:, [0, -1]] = 0
+            double(plane[INNER], out[INNER])
+
+        pairs = zip(coarse, fine, strict=True)
+        in_threads(double_plane, [(a[at], b[at]) for a, b in pairs for at in np.ndindex(a.shape[:-2])])
+        self.gathered, self.blend, self.rims, depth, normals, *fields = fine
+        field, self.links = next(iter(fields), None), self.links.doubled(level)
         values = light_of(level, old.parameters.tone, field, in_place=not keep_stored)
-        self.gathered, self.blend, self.rims = map(doubled, (self.gathered, self.blend, self.rims))
-        self.links = self.links.doubled(level)
-        depth, normals = doubled(old.log_depth), doubled(old.scaled_normals)
         self._enter(
             level, replace(old, log_depth=depth, scaled_normals=normals, gain_field=field, values=values)
         )

@@ -1,7 +1,6 @@
 """How much the pixels' evidence is worth, and how well it tells the distance."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from reconstruction.model import Floats
 from reconstruction.solvers.joint import settings
@@ -45,7 +44,7 @@ def design_effect(state: State, priors: Priors, pixels: WithoutPixels, reduced: 
 
     Where a smooth error of the lights or the material dominates, the priors then count for more.
     """
-    pulls = pixels.gradients + reduced.responses.T * pixels.equations[GRADIENT]
+    pulls = pixels.gradients + reduced.responses.T.astype(np.float32, order="C") * pixels.equations[GRADIENT]
     covariance = np.linalg.inv(reduced.hessian + settings.REGIONS * np.diag(priors.blocks.sigmas**-2))
     shown = np.sum(covariance * _scatter(state.level, pulls)) / (np.sum(covariance * reduced.hessian) + 1e-12)
     least = min(pulls.shape[1], settings.COARSE_PIXELS) / settings.MOST_PATCHES
@@ -62,9 +61,12 @@ def _scatter(level: Level, pulls: Floats) -> Floats:
     The regions are the squares of four staggered grids.
     """
     count = pulls.shape[1]
-    places = np.divide(np.divmod(level.pixels, level.mask.shape[1]), np.sqrt(count / settings.REGIONS))
-    rows, columns = (places[..., None] + np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, None] / 2).astype(int)
-    regions = (rows * (columns.max() + 1) + columns) * 4 + np.arange(4)
-    members = csr_array((np.ones(4 * count), regions.ravel(), np.arange(0, 4 * count + 1, 4)))
-    sums = members.T @ (pulls - pulls.mean(axis=1, keepdims=True)).T
+    places = np.divmod(level.pixels, level.mask.shape[1])
+    rows, columns = (np.divide(places, np.sqrt(count / settings.REGIONS) / 2)).astype(int)  # in half squares
+    starts = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(columns, prepend=-1))
+    runs = np.add.reduceat(pulls, starts, axis=1, dtype=float)
+    runs -= runs.sum(axis=1, keepdims=True) * (np.diff(starts, append=count) / count)
+    halves = np.zeros((rows.max() + 3, columns.max() + 3, len(pulls)))
+    np.add.at(halves, (rows[starts] + 1, columns[starts] + 1), runs.T)
+    sums = (halves[:-1, :-1] + halves[:-1, 1:] + halves[1:, :-1] + halves[1:, 1:]).reshape(-1, len(pulls))
     return sums.T @ sums / 4

@@ -6,18 +6,17 @@ no surface has. Only the second tells a gain from a change of distance.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.sparse import csr_array
 
-from reconstruction.model import Floats
+from reconstruction.model import Floats, Ints
 from reconstruction.solvers.joint.model.residuals import Observations
 from reconstruction.solvers.joint.optimiser.depth_system import DepthSystem
 from reconstruction.solvers.joint.optimiser.jacobian import Jacobian
 from reconstruction.solvers.joint.terms.integrability import CORNERS, Integrability, corner_weights
 from reconstruction.solvers.joint.terms.pixel_fit import A_BY_Z, AA, ALBEDO_DAMPING, B_BY_Z, BB
-from reconstruction.solvers.kernels import in_bands
+from reconstruction.solvers.kernels import in_bands, kernel, side_by_side
 from reconstruction.solvers.linear.direct import Factors
 from reconstruction.solvers.linear.stencil import sparse_matrix
 
@@ -91,7 +90,8 @@ def _eliminate(
         .swapaxes(0, 1)
         .reshape(len(dense), frames[..., 0].size)
     )
-    gram = np.block([[flat @ flat.T, cross], [cross.T, block_diag(*(frames @ frames.mT))]])
+    apart = np.einsum("mij,mk->mikj", frames @ frames.mT, np.eye(len(frames))).reshape(2 * cross.shape[1:])
+    gram = np.block([[flat @ flat.T, cross], [cross.T, apart]])
     hessian = gram - sum(part @ part.T for part in absorbed.astype(float))
 
     # The factor is triangular with the albedo first, so its other rows are the slopes' Hessian without it.
@@ -122,33 +122,71 @@ def _orthonormal(by_pixel: Floats, normal_precision: float) -> tuple[Floats, Flo
     return vectors[:, :count], vectors[:, count:] / priors[:, None], factor
 
 
+class EdgeProducts(NamedTuple):
+    """Each of n pixels' mean over its corners of the edges' precision W, and of its products."""
+
+    weights: Floats  # (2, 2, n)
+    pulls: Floats  # (2, n) with the residuals
+    by_depth: Floats  # (2, 5, n) with their derivatives by the log depths of `columns`
+    columns: Ints  # (5, n) the pixel's four neighbours, and itself
+
+    def on_depths(self, turns: Floats) -> Floats:
+        """(n, k) the pulls on the log depths, if the slopes turn by (2, k, n)."""
+        out = np.zeros(turns.shape[:0:-1])
+        _scatter_pulls(self.by_depth, self.columns, np.ascontiguousarray(turns, np.float32), out)
+        return out
+
+
+@kernel("void(f8[:, :, ::1], i8[:, ::1], f4[:, :, ::1], f8[:, ::1])")
+def _scatter_pulls(by_depth: Floats, columns: Ints, turns: Floats, out: Floats) -> None:
+    a, b = np.empty(out.shape[1]), np.empty(out.shape[1])
+    for pixel in range(len(out)):
+        for k in range(len(a)):
+            a[k], b[k] = turns[0, k, pixel], turns[1, k, pixel]
+        for entry in range(len(columns)):
+            by_a, by_b, line = (
+                by_depth[0, entry, pixel],
+                by_depth[1, entry, pixel],
+                out[columns[entry, pixel]],
+            )
+            for k in range(len(a)):
+                line[k] += by_a * a[k] + by_b * b[k]
+
+
 def eliminate_depth(
     pixels: WithoutPixels, edges: Integrability, system: DepthSystem, *, falloff: bool
 ) -> Reduced:
-    level, count = edges.level, len(edges.level.pixels)
-    weights, pulls, by_depth = edge_products(edges, falloff)
-    turns = pixels.turns[:2].astype(float)
-    weighted = np.einsum("uvn,vkn->ukn", weights, turns)
-    hessian = pixels.hessian + (turns @ weighted.mT).sum(axis=0)
-    gradient = pixels.gradients.sum(axis=1, dtype=float) - np.einsum("ukn,un->k", turns, pulls)
-    coupling = falloff * pixels.with_depth.T - by_depth.T @ turns.transpose(0, 2, 1).reshape(2 * count, -1)
+    level, count, turns = edges.level, len(edges.level.pixels), pixels.turns[:2]
 
-    factors = Factors(sparse_matrix(system.stencil, system.ties, level.pixels), level.mask)
-    solved = factors.solve(np.column_stack([system.b[level.mask], np.full(count, 1 / count), -coupling]))
-    step, with_mean, responses = solved[:, 0], solved[:, 1], solved[:, 2:]
+    def factorise() -> Factors:
+        return Factors(sparse_matrix(system.stencil, system.ties, level.pixels), level.mask)
+
+    def with_edges() -> tuple[Floats, Floats, Floats]:
+        products = edge_products(edges, falloff)
+        (aa, ab), (_, bb) = products.weights
+        # W's triangular root turns the Hessian into products of a matrix with itself, at half the cost.
+        lean = ab / np.maximum(aa, 1e-300)
+        roots = (turns[0] + lean * turns[1]) * np.sqrt(aa), turns[1] * np.sqrt(np.maximum(bb - lean * ab, 0))
+        gradient = pixels.gradients.sum(axis=1, dtype=float) - sum(map(np.matmul, turns, products.pulls))
+        responding = products.on_depths(turns)
+        if falloff:
+            responding -= pixels.with_depth.T
+        return pixels.hessian + sum(root @ root.T for root in roots), gradient, responding
+
+    factors, (hessian, gradient, responding) = side_by_side(factorise, with_edges)
+    solved = factors.solve(np.column_stack([system.b[level.mask], np.full(count, 1 / count), responding]))
+    parts = in_bands(lambda first, last: responding[first:last].T @ solved[first:last], 0, count, size=2000)
+    explained = np.sum(parts, axis=0)
     # Rounding must not leave a difference of Hessians indefinite.
-    values, vectors = np.linalg.eigh(hessian + coupling.T @ responses)
-    return Reduced(
-        (vectors * np.maximum(values, 0)) @ vectors.T, gradient + step @ coupling, step, responses, with_mean
-    )
+    values, vectors = np.linalg.eigh(hessian - explained[:, 2:])
+    hessian = (vectors * np.maximum(values, 0)) @ vectors.T
+    return Reduced(hessian, gradient - explained[:, 0], solved[:, 0], solved[:, 2:], solved[:, 1])
 
 
-def edge_products(edges: Integrability, falloff: bool) -> tuple[Floats, Floats, csr_array]:
-    """Each pixel's mean over its corners of W (2, 2, n), of W times the residuals (2, n), and of W times
-    their derivatives by the log depths (2n, n)."""
+def edge_products(edges: Integrability, falloff: bool) -> EdgeProducts:
     level, pixels = edges.level, edges.level.pixels
     count, strides = len(pixels), np.array([[1], [level.mask.shape[1]]])
-    index = np.zeros(level.mask.size, np.int32)  # edges that leave the mask have no weight
+    index = np.zeros(level.mask.size, np.int64)  # edges that leave the mask have no weight
     index[pixels] = own = np.arange(count)
     equations = level.at(edges.equations, pixels).astype(float)
     weights, pulls, neighbours = np.zeros((2, 2, count)), np.zeros((2, count)), np.zeros((2, 2, 2, count))
@@ -164,8 +202,4 @@ def edge_products(edges: Integrability, falloff: bool) -> tuple[Floats, Floats, 
     diagonal = -neighbours.sum(axis=(1, 2)) - falloff * (weights * equations[[A_BY_Z, B_BY_Z]]).sum(axis=1)
     entries = np.concatenate([neighbours.reshape(2, 4, count), diagonal[:, None]], axis=1)
     columns = np.vstack([index[pixels + (strides * [-1, 1]).reshape(4, 1)], own])
-    by_depth = csr_array(
-        (entries.mT.ravel(), np.tile(columns.T.ravel(), 2), np.arange(0, 10 * count + 1, 5)),
-        (2 * count, count),
-    )
-    return weights, pulls, by_depth
+    return EdgeProducts(weights, pulls, entries, columns)

@@ -99,7 +99,9 @@ class Priors:
 
     def minimise(self, hessian: Floats, gradient: Floats) -> Floats:
         """The step (K,) to the minimum of this term plus the data's quadratic."""
-        return self.blocks.minimise(hessian / self.weight, gradient / self.weight, self.now, self.sigmas, sparse=True)
+        return self.blocks.minimise(
+            hessian / self.weight, gradient / self.weight, self.now, self.sigmas, sparse=True
+        )
 
     def costs(self, trial: Unknowns) -> dict[str, float]:
         return {

@@ -1,6 +1,5 @@
 """The meshes of a fused model."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +8,18 @@ from reconstruction.errors import InputError
 from reconstruction.files.exports import ply
 from reconstruction.meshes import decimate, model_mesh
 from reconstruction.meshes.baking import textured
+from reconstruction.meshes.foot import footed
 from reconstruction.meshes.measures import area_share
-from reconstruction.meshes.repair import apart, watertight
-from reconstruction.meshes.standing import standing, upright_axes
+from reconstruction.meshes.repair import untangled, watertight
+from reconstruction.meshes.standing import placed, standing, upright_axes
 from reconstruction.meshes.topology import pieces
-from reconstruction.model import Floats, FusedModel
-from reconstruction.model.mesh import Mesh, TexturedMesh
+from reconstruction.model import FusedModel
+from reconstruction.model.mesh import Mesh
 from reconstruction.wording import listed
 
 # Unwrapping takes time for each triangle, and the normal map keeps the relief of those that go.
 TEXTURED_FACES = 100_000
+HOLES = "with holes where no view saw it"
 
 
 def write_model_mesh(path: Path, model: FusedModel) -> None:
@@ -26,7 +27,9 @@ def write_model_mesh(path: Path, model: FusedModel) -> None:
     ply.write_ply(path, model_mesh(model))
 
 
-def export_model(path: Path, model: FusedModel, faces: int | None, closed: bool | None) -> str:
+def export_model(
+    path: Path, model: FusedModel, faces: int | None, closed: bool | None, base: float | None, asset: bool
+) -> str:
     suffix = path.suffix.lower()
     if suffix == ".stl" and closed is False:
         raise InputError(
@@ -45,12 +48,15 @@ def export_model(path: Path, model: FusedModel, faces: int | None, closed: bool 
             f"Nothing of the model is left to write to {path}.",
             "Allow more faces." if len(fine.faces) else "No view measured it; see its report.",
         )
-    contents = _write(path, model, fine, mesh)
-    count = f"{len(mesh.faces):,}" + ("" if mesh is fine else f" of {len(fine.faces):,}")
-    return f"{count} triangles{contents}. {_extent(model, fine, mesh) if closed else 'Measured parts only.'}"
+    if suffix == ".stl":
+        return _write_solid(path, model, fine, mesh, base)
+    count, contents = _count(len(mesh.faces), fine, mesh), _write(path, model, fine, mesh, asset)
+    if closed:
+        return f"{count} triangles{contents}. {_extent(model, fine, mesh)}"
+    return f"{count} triangles{contents}. Measured parts only{f', {HOLES}' if model.invented.any() else ''}."
 
 
-def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh) -> str:
+def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, asset: bool) -> str:
     suffix = path.suffix.lower()
     if suffix == ".ply":
         ply.write_ply(path, mesh)
@@ -58,23 +64,52 @@ def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh) -> str:
 
     from reconstruction.files.exports import interchange  # loads trimesh, which a scan need not wait for
 
-    right, up, front = axes = upright_axes(model)
-    if suffix == ".stl":
-        vertices = apart(standing(mesh.vertices, np.array([right, -front, up]), up=2))
-        interchange.write_stl(path, vertices, mesh.faces)
-        return ", a closed solid standing on z = 0; millimetres"
-    skin = textured(fine, mesh)
+    skin, frame = textured(fine, mesh), "millimetres, the first view's camera frame"
+    if asset or suffix == ".glb":
+        skin, frame = placed(skin, upright_axes(model), up=1), "metres, standing on y = 0"
+    if asset:
+        frame += ". It is matte, since a fused model has no fitted gloss"
     if suffix == ".obj":
-        companions = listed(file.name for file in interchange.write_obj(path, skin))
-        return f", textured by {companions}; millimetres, the first view's camera frame"
-    interchange.write_glb(path, _upright(skin, axes))
-    return f" with an sRGB texture{'' if mesh is fine else ' and a normal map'}; metres, standing on y = 0"
+        companions = listed(file.name for file in interchange.write_obj(path, skin, upright=asset))
+        return f", textured by {companions}; {frame}"
+    interchange.write_glb(path, skin)
+    return f" with an sRGB texture{'' if mesh is fine else ' and a normal map'}; {frame}"
 
 
-def _upright(mesh: TexturedMesh, axes: Floats) -> TexturedMesh:
-    tangents = None if mesh.tangents is None else np.c_[mesh.tangents[:, :3] @ axes.T, mesh.tangents[:, 3]]
-    vertices = standing(mesh.vertices, axes, up=1)
-    return replace(mesh, vertices=vertices, normals=mesh.normals @ axes.T, tangents=tangents)
+def _write_solid(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, base: float | None) -> str:
+    from reconstruction.files.exports import interchange
+
+    right, up, front = upright_axes(model)
+    axes, faces = np.array([right, -front, up]), len(mesh.faces)
+    while True:
+        vertices, crossing = untangled(standing(mesh.vertices, axes, up=2), mesh.faces)
+        if not crossing:
+            break
+        if faces >= len(fine.faces):
+            raise InputError(
+                f"The model passes through itself at {crossing:,} triangles, so {path} is not written.",
+                "Export it as .ply, and mend it in a mesh editor.",
+            )
+        faces *= 2  # The two sides of a thin wall need more of them to stay apart.
+        mesh = watertight(decimate(fine, faces))
+    solid = footed(standing(vertices, np.eye(3), up=2), mesh.faces, base)
+    interchange.write_stl(path, solid.vertices, solid.faces)
+
+    foot = "a flat foot" if solid.plinth is None else f"a plinth of {solid.plinth:g} mm"
+    foot += ", without which it would topple," if solid.plinth and base is None else ""
+    sentences = [
+        f"{_count(len(solid.faces), fine, mesh)} triangles, a closed solid on {foot} at z = 0; millimetres.",
+        f"Its lowest {solid.cut:.1f} mm are cut off.",
+        _extent(model, fine, mesh),
+    ]
+    piece = pieces(solid.faces)
+    if not np.isin(piece, piece[solid.vertices[solid.faces[:, 0], 2] == 0]).all():
+        sentences.append("A part of it does not reach the foot, and needs supports.")
+    return " ".join(sentences)
+
+
+def _count(faces: int, fine: Mesh, mesh: Mesh) -> str:
+    return f"{faces:,}" + ("" if mesh is fine else f" of {len(fine.faces):,}")
 
 
 def _extent(model: FusedModel, fine: Mesh, mesh: Mesh) -> str:

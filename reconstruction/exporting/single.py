@@ -1,6 +1,5 @@
 """The meshes of a single view."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,15 +11,13 @@ from reconstruction.model import Ints, Surface
 
 
 def export_surface(path: Path, surface: Surface, faces: int | None, base: float | None) -> str:
-    if base is not None and not 0 < base < math.inf:
-        raise InputError(f"--base {base:g} is not a thickness.", "Give millimetres above 0, such as 2.")
     if base is not None:
         vertices, triangles = printable_solid(surface, base, faces)
-        contents = _count(path, triangles)
+        contents = triangle_count(path, triangles)
     else:
         mesh = triangulate(surface) if faces is None else decimate(triangulate(surface), faces)
         vertices, triangles = mesh.vertices, mesh.faces
-        contents = _count(path, triangles)
+        contents = triangle_count(path, triangles)
 
     suffix = path.suffix.lower()
     if suffix == ".ply":
@@ -43,7 +40,8 @@ def export_surface(path: Path, surface: Surface, faces: int | None, base: float 
     return f"{contents}, a closed solid lying on its base; millimetres, z up"
 
 
-def _count(path: Path, triangles: Ints) -> str:
+def triangle_count(path: Path, triangles: Ints) -> str:
+    """In words; none at all is an error."""
     if not len(triangles):
         raise InputError(
             f"The surface has no three neighbouring pixels to make a triangle of, so {path} is not written.",

@@ -1,77 +1,142 @@
-"""Painting a fine mesh's colours and normals onto the atlas of a coarser one."""
+"""Painting the colours and normals of a fine mesh, or of a single view, onto a coarser mesh."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from reconstruction import display
 from reconstruction.meshes.atlas import Atlas, unwrap
+from reconstruction.meshes.finish import material
 from reconstruction.meshes.measures import corner_angles, summed, vertex_normals
+from reconstruction.meshes.planar import barycentric, nearest_inside, rasterised
 from reconstruction.meshes.ray_casting import Places, RayCaster
-from reconstruction.model import Bools, Floats, Ints
+from reconstruction.model import Bools, Floats, Ints, Surface
 from reconstruction.model.algebra import dot, tangents, unit
+from reconstruction.model.camera import pixel_rays
 from reconstruction.model.mesh import Mesh, TexturedMesh
 
 _TEXELS_PER_VERTEX = 5  # of the fine mesh; charts fill some 60% of an atlas
 _SIDES = 512, 3400  # xatlas overshoots by about 15%, and 4096 is what every graphics card takes
 _REACH = 2.0  # in the coarse mesh's median edges: what lies further along a normal is another part
-_BLOCK = 1 << 19  # texels
+_BLOCK = 1 << 17  # texels
+_FINISH_SIDE = 1024  # texels at most: the gloss is fitted on a grid that is coarser still
 
 
 def textured(fine: Mesh, coarse: Mesh) -> TexturedMesh:
     """`coarse` with the colours of `fine`, and with a normal map unless they are the same mesh."""
-    from scipy.ndimage import distance_transform_edt
-
     side = int(np.clip((_TEXELS_PER_VERTEX * len(fine.vertices)) ** 0.5, *_SIDES))
     atlas = unwrap(coarse.vertices, coarse.faces, side)
-    covered, texels = _rasterised(atlas)
-    # Each texel between the charts repeats the nearest in one, so that nothing bleeds in.
-    nearest = distance_transform_edt(~covered, return_distances=False, return_indices=True)
-    spread = (np.cumsum(covered, dtype=np.int32).reshape(covered.shape) - 1)[tuple(nearest)]
+    texels = _Texels.of(atlas)
+    spread = nearest_inside(texels.covered)
+    colours, bumps = np.empty((2, len(texels.indices), 3), np.uint8)
 
     vertices, normals = coarse.vertices[atlas.sources], coarse.normals[atlas.sources]
     if coarse is fine:
-        colours = texels.blend(fine.colours[atlas.sources]).round().astype(np.uint8)
+        own = fine.colours[atlas.sources]
+        for block, places in texels.blocks():
+            colours[block] = places.blend(own).round()
         return TexturedMesh(vertices, atlas.faces, normals, atlas.uv, colours[spread])
 
     normals = vertex_normals(coarse.vertices, coarse.faces, coarse.normals)[atlas.sources]
     along_u = _tangents(vertices, normals, atlas)
-    frames = along_u[:, :3], np.cross(normals, along_u[:, :3]) * along_u[:, 3:], normals
+    frames = _frames(normals, along_u)
     edges = np.linalg.norm(vertices[atlas.faces[:, 0]] - vertices[atlas.faces[:, 1]], axis=1)
     caster, reach = RayCaster(fine.vertices, fine.faces), _REACH * float(np.median(edges))
-    colours, bumps = np.empty((2, len(texels.corners), 3), np.uint8)
-    for start in range(0, len(colours), _BLOCK):
-        block = np.s_[start : start + _BLOCK]
-        axes = [unit(texels[block].blend(axis)) for axis in frames]
-        found = _counterparts(caster, fine, texels[block].blend(vertices), axes[2], reach)
+    for block, places in texels.blocks():
+        axes = [unit(places.blend(axis)) for axis in frames]
+        found = _counterparts(caster, fine, places.blend(vertices), axes[2], reach)
         colours[block] = found.blend(fine.colours).round()
         bumps[block] = display.quantise((_in_frames(found.blend(fine.normals), *axes) + 1) / 2)
     return TexturedMesh(vertices, atlas.faces, normals, atlas.uv, colours[spread], bumps[spread], along_u)
 
 
-def _rasterised(atlas: Atlas) -> tuple[Bools, Places]:
-    """Which texels (h, w) lie in a chart, top row first, and where each of those is on the mesh."""
-    height, width = atlas.shape
-    flat = np.c_[atlas.uv[:, 0] * width, (1 - atlas.uv[:, 1]) * height, np.ones(len(atlas.uv))]
-    caster = RayCaster(flat, atlas.faces)
-    covered = np.zeros(height * width, bool)
-    parts = []
-    for start in range(0, len(covered), _BLOCK):
-        rows, columns = np.divmod(np.arange(start, min(start + _BLOCK, len(covered))), width)
-        places, distances = caster.cast(np.c_[columns + 0.5, rows + 0.5, 0 * rows], np.array([0, 0, 1]))
-        covered[start : start + _BLOCK] = hit = np.isfinite(distances)
-        parts.append(places[hit])
-    corners, weights = (
-        np.vstack([part.corners for part in parts]),
-        np.vstack([part.weights for part in parts]),
-    )
+class ViewBaker:
+    """The maps of a single view for its light mesh. The picture is the atlas, so a texel is a pixel."""
 
-    # A triangle too small to hold a texel's centre would show whichever chart happens to be nearest.
-    columns, rows = flat[atlas.faces, :2].mean(axis=1).astype(int).clip(0, (width - 1, height - 1)).T
-    under, faces = np.unique(rows * width + columns, return_index=True)
-    under, faces = under[~covered[under]], faces[~covered[under]]
-    at = np.searchsorted(np.flatnonzero(covered), under)
-    covered[under] = True
-    places = Places(np.insert(corners, at, atlas.faces[faces], axis=0), np.insert(weights, at, 1 / 3, axis=0))
-    return covered.reshape(atlas.shape), places
+    def __init__(self, surface: Surface, mesh: Mesh) -> None:
+        self._surface, self._mesh = surface, mesh
+        height, width = surface.depth.shape
+        projected = mesh.vertices @ surface.K.T
+        u, v = ((projected[:, :2] / projected[:, 2:] + 0.5) / (width, height)).T
+        self._atlas = Atlas(np.arange(len(u)), mesh.faces, np.c_[u, 1 - v], (height, width))
+        self._along_u = _tangents(mesh.vertices, mesh.normals, self._atlas)
+        self._texels = _Texels.of(self._atlas, surface.mask)
+        self._spread = nearest_inside(self._texels.covered)
+
+    def textured(self) -> TexturedMesh:
+        mesh, shape = self._mesh, self._atlas.shape
+        step = -(-max(shape) // _FINISH_SIDE)
+        made_of = material(self._surface, tuple(-(-side // step) for side in shape))
+        colours, finish = self.padded(display.linear_colours(made_of.colour, 1.0)), made_of.finish
+        del made_of
+        bumps = np.vstack([display.quantise((block + 1) / 2) for block in self._normals()])[self._spread]
+        uv = self._atlas.uv
+        return TexturedMesh(
+            mesh.vertices, mesh.faces, mesh.normals, uv, colours, bumps, self._along_u, finish
+        )
+
+    def padded(self, picture: np.ndarray) -> np.ndarray:
+        """(H, W, ...) with the outline's values repeated beyond it."""
+        return picture[self._texels.covered][self._spread]
+
+    def normals(self) -> Floats:
+        """(H, W, 3) unit, in tangent space: along u, along v and along the mesh's normal."""
+        return np.vstack(list(self._normals()))[self._spread]
+
+    def displacement(self) -> Floats:
+        """(H, W) mm from the mesh to the surface, along the mesh's normals."""
+        surface, heights = self._surface, np.empty(len(self._texels.indices), np.float32)
+        for block, places in self._texels.blocks():
+            pixels = self._texels.indices[block]
+            rows, columns = np.divmod(pixels, surface.depth.shape[1])
+            points = pixel_rays(surface.K, columns, rows) * surface.depth.take(pixels)[:, None]
+            offsets = points - places.blend(self._mesh.vertices)
+            heights[block] = dot(offsets, unit(places.blend(self._mesh.normals)))
+        return heights[self._spread]
+
+    def _normals(self) -> Iterator[Floats]:
+        frames, normals = _frames(self._mesh.normals, self._along_u), self._surface.normals.reshape(-1, 3)
+        for block, places in self._texels.blocks():
+            axes = (unit(places.blend(axis)) for axis in frames)
+            yield _in_frames(normals.take(self._texels.indices[block], axis=0), *axes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Texels:
+    """Those that lie in a chart. Each other one repeats the nearest of these, so that nothing bleeds in."""
+
+    covered: Bools  # (h, w), top row first
+    indices: Ints  # (n,) in the flattened picture
+    under: Ints  # (n,) the face at each
+    faces: Ints  # (k, 3)
+    corners: Floats  # (k, 3, 2) columns and rows
+
+    @classmethod
+    def of(cls, atlas: Atlas, known: Bools | None = None) -> "_Texels":
+        height, width = atlas.shape
+        flat = np.c_[atlas.uv[:, 0] * width, (1 - atlas.uv[:, 1]) * height] - 0.5
+        under, corners = rasterised(flat, atlas.faces, atlas.shape), flat[atlas.faces].astype(np.float32)
+        # A triangle too small to hold a texel's centre would show whichever chart happens to be nearest.
+        columns, rows = corners.mean(axis=1).round().astype(int).clip(0, (width - 1, height - 1)).T
+        bare = np.flatnonzero(under[rows, columns] < 0)
+        under[rows[bare], columns[bare]] = bare
+        covered = under >= 0 if known is None else (under >= 0) & known
+        return cls(covered, np.flatnonzero(covered), under[covered], atlas.faces, corners)
+
+    def blocks(self) -> Iterator[tuple[slice, Places]]:
+        """A few of them at a time, and where those are on the mesh."""
+        for start in range(0, len(self.indices), _BLOCK):
+            block = np.s_[start : start + _BLOCK]
+            rows, columns = np.divmod(self.indices[block], self.covered.shape[1])
+            under, centres = self.under[block], np.c_[columns, rows].astype(np.float32)
+            weights = barycentric(self.corners.take(under, axis=0), centres)
+            yield block, Places(self.faces.take(under, axis=0), weights)
+
+
+def _frames(normals: Floats, along_u: Floats) -> tuple[Floats, Floats, Floats]:
+    """Tangents, bitangents and normals (n, 3) at the vertices."""
+    return along_u[:, :3], np.cross(normals, along_u[:, :3]) * along_u[:, 3:], normals
 
 
 def _tangents(vertices: Floats, normals: Floats, atlas: Atlas) -> Floats:

@@ -8,7 +8,7 @@ from reconstruction.model import Floats, FusedModel, Surface
 from reconstruction.model.mesh import Mesh
 
 
-def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:
+def decimate(mesh: Mesh, faces: int) -> Mesh:
     """A mesh of about `faces` triangles. Collapsing edges never joins the two sides of a depth jump."""
     if faces >= len(mesh.faces):
         return mesh
@@ -17,9 +17,7 @@ def decimate(mesh: Mesh, faces: int, *, keep_outline: bool = False) -> Mesh:
 
     # Far from the origin, the quadrics lose their precision.
     centre = mesh.vertices.mean(axis=0, dtype=float)
-    vertices, triangles = fast_simplification.simplify(
-        mesh.vertices - centre, mesh.faces, target_count=faces, preserve_border=keep_outline
-    )
+    vertices, triangles = fast_simplification.simplify(mesh.vertices - centre, mesh.faces, target_count=faces)
     vertices = (vertices + centre).astype(np.float32)
     _, source = KDTree(mesh.vertices, balanced_tree=False).query(vertices)
     return mesh.moved(vertices, triangles, source)

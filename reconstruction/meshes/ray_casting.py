@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reconstruction.errors import ScannerError
-from reconstruction.model import Bools, Floats, Ints
+from reconstruction.model import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +16,10 @@ class Places:
     corners: Ints  # (n, 3) vertex indices
     weights: Floats  # (n, 3) barycentric
 
-    def __getitem__(self, chosen: Bools | slice) -> "Places":
-        return Places(self.corners[chosen], self.weights[chosen])
-
     def blend(self, values: Floats | Ints) -> Floats:
         """(n, C) from the values (v, C) at the vertices."""
-        return np.einsum("nc,nci->ni", self.weights, values[self.corners].astype(np.float32, copy=False))
+        at_corners = values.take(self.corners, axis=0).astype(np.float32, copy=False)
+        return np.einsum("nc,nci->ni", self.weights, at_corners)
 
 
 class RayCaster:

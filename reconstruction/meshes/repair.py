@@ -1,18 +1,24 @@
-"""Making a closed mesh watertight again: decimation can flatten a thin part or pinch a neck."""
+"""Making a closed mesh a solid again: decimation can flatten a thin part, pinch a neck or fold a crease."""
 
 import numpy as np
 
 from reconstruction.meshes.topology import (
+    corners_of,
     directed_edges,
     edge_keys,
     is_watertight,
     outline,
     pieces,
     renumbered,
+    touching,
     without,
 )
-from reconstruction.model import Floats, Ints
+from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.mesh import Mesh
+
+_PASSES = 6  # over the whole mesh; the first mends nearly all
+_STEPS = 24  # of smoothing in each
+_STEPS_PER_RING = 4  # a fold that so many do not undo is wider than the part that is being smoothed
 
 
 def watertight(mesh: Mesh) -> Mesh:
@@ -33,6 +39,35 @@ def watertight(mesh: Mesh) -> Mesh:
     np.add.at(hubs, hole, mesh.vertices[rims[:, 0]] / np.bincount(hole)[hole, None])
     used, faces = renumbered(np.vstack([faces, np.c_[rims[:, ::-1], count + hole]]), count + len(hubs))
     return mesh.moved(np.vstack([mesh.vertices, hubs])[used], faces, np.r_[:count, rims[one, 0]][used])
+
+
+def untangled(vertices: Floats, faces: Ints) -> tuple[Floats, int]:
+    """Vertices (n, 3), smoothed just where a closed mesh crosses itself; and how many faces still do."""
+    from reconstruction.meshes.crossings import crossing_faces
+
+    def widened(marked: Bools, among: Ints, rings: int) -> Bools:
+        for _ in range(rings):
+            marked = corners_of(among[touching(among, marked)], len(marked))
+        return marked
+
+    vertices = apart(vertices)
+    for _ in range(_PASSES):
+        if not (crossing := crossing_faces(vertices, faces)).any():
+            return vertices, 0
+        zone = widened(corners_of(faces[crossing], len(vertices)), faces, _STEPS // _STEPS_PER_RING)
+        used, patch = renumbered(faces[touching(faces, zone)], len(vertices))
+        points, (start, end) = vertices[used], directed_edges(patch).T
+        for step in range(_STEPS):
+            if not (crossing := crossing_faces(points, patch)).any():
+                break
+            moving = (
+                widened(corners_of(patch[crossing], len(used)), patch, step // _STEPS_PER_RING) & zone[used]
+            )
+            sums = np.stack([np.bincount(start, axis[end], len(used)) for axis in points.T], axis=1)
+            points[moving] = (points + sums / np.bincount(start)[:, None])[moving] / 2
+        vertices[used] = points
+        vertices = apart(vertices)
+    return vertices, int(crossing_faces(vertices, faces).sum())
 
 
 def apart(vertices: Floats) -> Floats:

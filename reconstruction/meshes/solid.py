@@ -5,7 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from reconstruction.display import Y_UP
-from reconstruction.meshes.decimation import decimate
+from reconstruction.meshes.light import enough_for, light_mesh
+from reconstruction.meshes.outlines import without_pinches
+from reconstruction.meshes.planar import filled
 from reconstruction.meshes.strays import heights
 from reconstruction.meshes.topology import outline
 from reconstruction.meshes.triangulation import corners, mesh_of_cells, triangulate, without_stray_cells
@@ -17,44 +19,45 @@ def printable_solid(surface: Surface, base: float, faces: int | None = None) -> 
     """Vertices (n, 3) in mm and faces (k, 3) of a solid that lies on z = 0 with the surface upwards.
 
     It is `base` mm thick under the deepest point. What the camera could not see is filled in, so a depth
-    jump becomes a wall. `faces` decimates the surface; the outline keeps every pixel.
+    jump becomes a wall. The surface has about `faces` triangles. They tile the picture, and each wall
+    is a line in it, so the solid cannot cross itself.
     """
+    if faces is not None:
+        surface = enough_for(surface, faces)
     # One pixel beyond the depths of the open mesh would be a spike, and set the height of the whole solid.
     depths = triangulate(surface).vertices[:, 2]
     known = (surface.depth >= depths.min(initial=np.inf)) & (surface.depth <= depths.max(initial=0))
     window = bounding_window(known)
-    cells = _without_pinches(np.logical_and.reduce(corners(known[window])))
+    cells = without_pinches(np.logical_and.reduce(corners(known[window])))
     cells, _ = without_stray_cells(heights(surface.depth[window], surface.K), (cells, cells))
-    front = mesh_of_cells(surface, window, (cells, cells))
+    light = faces is not None and faces < 2 * np.count_nonzero(cells)
+    if faces is not None and light:
+        all_cells = np.zeros(known.shape, bool)
+        corners(all_cells[window])[0][...] = cells
+        front = light_mesh(surface, corners(all_cells)[0], faces)
+    else:
+        front = mesh_of_cells(surface, window, (cells, cells))
     if not len(front.faces):
         return front.vertices, front.faces
-    if faces is not None:
-        front = decimate(front, faces, keep_outline=True)
 
     start, end = outline(front.faces).T
     floor = front.vertices[:, 2].max() + base
     below = np.full(len(front.vertices), -1)
     below[start] = len(front.vertices) + np.arange(len(start))
-    grid = np.full(surface.depth.shape, -1)
-    grid.flat[front.pixels[start]] = below[start]
+    if light:
+        flat = np.c_[np.divmod(front.pixels[start], known.shape[1])[::-1]]
+        bottom = filled(flat, below[np.c_[start, end]] - len(front.vertices)) + len(front.vertices)
+    else:
+        grid = np.full(known.shape, -1)
+        grid.flat[front.pixels[start]] = below[start]
+        bottom = _base_faces(cells, grid[window])
     feet = front.vertices[start] * (floor / front.vertices[start, 2:])
     feet[:, 2] = floor
 
     walls = np.c_[end, start, below[start]], np.c_[end, below[start], below[end]]
     origin = np.array([*feet[:, :2].mean(axis=0), floor], np.float32)
     vertices = (np.vstack([front.vertices, feet]) - origin) * Y_UP
-    return vertices, np.vstack([front.faces, *walls, _base_faces(cells, grid[window])])
-
-
-def _without_pinches(cells: Bools) -> Bools:
-    """Drop cells that touch another only at a corner: four walls would share an edge there."""
-    cells = cells.copy()
-    upper_left, upper_right, lower_left, lower_right = corners(cells)
-    while (
-        pinch := (upper_left == lower_right) & (upper_right == lower_left) & (upper_left != upper_right)
-    ).any():
-        upper_left[pinch] = upper_right[pinch] = False
-    return cells
+    return vertices, np.vstack([front.faces, *walls, bottom])
 
 
 def _base_faces(cells: Bools, feet: Ints) -> Ints:

@@ -45,14 +45,15 @@ def without(faces: Ints, dropped: Bools) -> Ints:
 
     Splitting such a vertex would not last: most programs merge vertices that coincide.
     """
-    while (cut := _touching(faces, dropped)).any():
+    while (cut := touching(faces, dropped)).any():
         rim, faces = corners_of(faces[cut], len(dropped)), faces[~cut]
-        passes = np.bincount(outline(faces[_touching(faces, rim)])[:, 0], minlength=len(rim))
+        passes = np.bincount(outline(faces[touching(faces, rim)])[:, 0], minlength=len(rim))
         dropped = rim & (passes > 1)
     return faces
 
 
-def _touching(faces: Ints, marked: Bools) -> Bools:
+def touching(faces: Ints, marked: Bools) -> Bools:
+    """(k,) the faces with a marked vertex (n,)."""
     return marked[faces[:, 0]] | marked[faces[:, 1]] | marked[faces[:, 2]]
 
 

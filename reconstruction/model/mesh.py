@@ -6,6 +6,8 @@ import numpy as np
 
 from reconstruction.model.arrays import Bools, Floats, Ints
 
+FULL_SPECULAR = 0.08  # the head-on reflectance that a specular map shows as 1, as in Blender and Unreal
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -24,6 +26,15 @@ class Mesh:
 
 
 @dataclass(frozen=True, eq=False)
+class Finish:
+    """Linear maps (h, w) from 0 to 1, top row first."""
+
+    roughness: Floats  # the root of GGX's alpha
+    specular: Floats  # head-on reflectance of what is not metal, over FULL_SPECULAR
+    metalness: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class TexturedMesh:
     vertices: Floats  # (n, 3) mm
     faces: Ints  # (k, 3) anticlockwise seen from outside
@@ -32,3 +43,4 @@ class TexturedMesh:
     texture: Ints  # (h, w, 3) uint8 sRGB, top row first
     normal_map: Ints | None = None  # (h, w, 3) uint8: red along u, green along v, blue along the normal
     tangents: Floats | None = None  # (n, 4) with a normal map: along u, and the sign of normal x that along v
+    finish: Finish | None = None  # matte without one

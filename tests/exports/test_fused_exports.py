@@ -1,6 +1,5 @@
 """Exports of a fused model, read back as the formats' standards say."""
 
-import io
 import sys
 from dataclasses import replace
 
@@ -8,8 +7,6 @@ import numpy as np
 import pytest
 import trimesh
 from PIL import Image
-from pygltflib import GLTF2
-from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from reconstruction import ScannerError, export
@@ -19,6 +16,7 @@ from reconstruction.meshes import decimate, model_mesh
 from reconstruction.meshes.repair import watertight
 from reconstruction.meshes.topology import is_watertight
 from reconstruction.model.algebra import angle_between, unit
+from tests.exports.reading import look_up, read_glb, read_stl
 from tests.meshes.models import CENTRE, UP, directions_of, pebble, pebble_normals
 from tests.meshes.shapes import enclosed_volume, face_normals, plane
 
@@ -35,39 +33,10 @@ def upright(model):
 UPRIGHT = upright(MODEL)
 
 
-def read_glb(path):
-    """Vertex attributes, faces, the texture and the normal map."""
-    gltf = GLTF2().load(path)
-    primitive, material = gltf.meshes[0].primitives[0], gltf.materials[0]
-
-    def stored(index):
-        view = gltf.bufferViews[index]
-        return gltf.binary_blob()[view.byteOffset :][: view.byteLength]
-
-    def array(index, kind="<f4"):
-        accessor = gltf.accessors[index]
-        return np.frombuffer(stored(accessor.bufferView), kind).reshape(accessor.count, -1)
-
-    def picture(use):
-        image = use and gltf.images[gltf.textures[use.index].source]
-        return image and np.array(Image.open(io.BytesIO(stored(image.bufferView))))
-
-    attributes = {name: array(at) for name, at in vars(primitive.attributes).items() if at is not None}
-    pictures = picture(material.pbrMetallicRoughness.baseColorTexture), picture(material.normalTexture)
-    return attributes, array(primitive.indices, "<u4").reshape(-1, 3), *pictures
-
-
 def anywhere_on(faces):
     """A function that interpolates vertex values at the same random places, five to a face."""
     weights = np.random.default_rng(0).dirichlet(np.ones(3), (len(faces), 5))
     return lambda values: (weights @ values[faces]).reshape(-1, values.shape[1])
-
-
-def look_up(picture, uv):
-    """Filtered values from 0 to 1; `uv` runs from the upper left."""
-    at = (uv[:, ::-1] * picture.shape[:2] - 0.5).T
-    channels = np.moveaxis(picture / 255, 2, 0)
-    return np.stack([map_coordinates(channel, at, order=1, mode="nearest") for channel in channels], axis=1)
 
 
 def directions_in_glb(metres):
@@ -167,13 +136,6 @@ def test_an_obj_names_its_texture_and_its_normal_map(tmp_path):
 def test_invented_parts_are_kept_only_on_request(tmp_path, suffix, fused, asked, whole):
     said = export(pebble(2, closed=fused), tmp_path / f"a{suffix}", closed=asked)
     assert (len(trimesh.load_mesh(tmp_path / f"a{suffix}").faces) == 320) == whole == ("is invented" in said)
-
-
-def read_stl(path):
-    """As a slicer reads it: vertices in one place are one."""
-    corners = trimesh.load_mesh(path, process=False).triangles.reshape(-1, 3)
-    vertices, faces = np.unique(corners, axis=0, return_inverse=True)
-    return vertices, faces.reshape(-1, 3)
 
 
 @pytest.mark.parametrize("faces", [None, 300])

@@ -22,32 +22,38 @@ from reconstruction.files.destination import staging
 from reconstruction.files.names import fitted
 from reconstruction.model import Floats, Ints, Surface
 from reconstruction.model.grids import bounding_window
-from reconstruction.model.mesh import Mesh, TexturedMesh
+from reconstruction.model.mesh import FULL_SPECULAR, Finish, Mesh, TexturedMesh
 
-_WHITE, _BLACK = (255, 255, 255, 255), (0, 0, 0, 255)
-_TEXTURE_ENDING = "_texture.png"
+_LONGEST_ENDING = "_roughness.png"
+_GLTF_SPECULAR = 0.04  # the head-on reflectance that its factors multiply
 
 
-def write_obj(path: Path, mesh: TexturedMesh) -> list[Path]:
-    """Write the mesh, and return its material and texture files."""
+def write_obj(path: Path, mesh: TexturedMesh, *, upright: bool = False) -> list[Path]:
+    """Write the mesh, and return its material and texture files. One that is `upright` goes in metres."""
     stem = _companion_stem(path)
-    image = Image.fromarray(mesh.texture)
-    material = SimpleMaterial(image, diffuse=_WHITE, ambient=_BLACK, specular=_BLACK, name=f"{stem}_texture")
-    header = "millimetres; camera frame: x right, y down, z into the scene"
-    text, companions = export_obj(
-        _with_material(mesh, material),
-        include_normals=True,
-        return_texture=True,
-        mtl_name=f"{stem}.mtl",
-        digits=5,
-        header=header,
-    )
+    pictures = {"texture": mesh.texture}
+    entries = ["Ka 0 0 0", "Kd 1 1 1", f"map_Kd {stem}_texture.png"]
     if mesh.normal_map is not None:
-        name, picture = f"{stem}_normals.png", io.BytesIO()
-        Image.fromarray(mesh.normal_map).save(picture, "png")
-        companions[name] = picture.getvalue()
-        # `norm` is the proper key, and `map_Bump` the one under which Blender looks.
-        companions[f"{stem}.mtl"] += f"\nnorm {name}\nmap_Bump {name}\n".encode()
+        pictures["normals"] = mesh.normal_map
+        # `norm` is the proper key. Blender looks under `map_Bump`, and without `-bm` gives it no strength.
+        entries += [f"norm {stem}_normals.png", f"map_Bump -bm 1 {stem}_normals.png"]
+    if mesh.finish is None:
+        entries += ["Ks 0 0 0", "Ns 1"]
+    else:
+        roughness = float(np.median(mesh.finish.roughness))  # for programs that read no map of it
+        entries += ["Ks 1 1 1", f"Ns {1000 * (1 - roughness) ** 2:.0f}"]
+        for key, name in (("map_Pr", "roughness"), ("map_Ks", "specular"), ("map_Pm", "metalness")):
+            pictures[name] = display.quantise(getattr(mesh.finish, name))
+            entries.append(f"{key} {stem}_{name}.png")
+    text = export_obj(
+        _with_material(_in_metres(mesh) if upright else mesh, SimpleMaterial(name=f"{stem}_texture")),
+        include_normals=True,
+        mtl_name=f"{stem}.mtl",
+        digits=8 if upright else 5,
+        header="metres; y up" if upright else "millimetres; camera frame: x right, y down, z into the scene",
+    )
+    companions = {f"{stem}_{name}.png": _png(picture) for name, picture in pictures.items()}
+    companions[f"{stem}.mtl"] = "\n".join([f"newmtl {stem}_texture", *entries, ""]).encode()
     with staging(path.parent) as scratch:  # an old mesh must not get the new texture
         for name, content in companions.items():
             write_bytes(scratch / name, content)
@@ -58,7 +64,7 @@ def write_obj(path: Path, mesh: TexturedMesh) -> list[Path]:
 def _companion_stem(path: Path) -> str:
     """OBJ and MTL split lines at spaces and take `-x` for an option, and readers disagree about encodings."""
     stem = re.sub(r"^[-.]|[^\w.-]", lambda found: f"_{ord(found[0]):x}", path.stem, flags=re.ASCII)
-    return fitted(path.parent, stem, _TEXTURE_ENDING).removesuffix(_TEXTURE_ENDING)
+    return fitted(path.parent, stem, _LONGEST_ENDING).removesuffix(_LONGEST_ENDING)
 
 
 def write_glb(path: Path, mesh: TexturedMesh) -> None:
@@ -66,23 +72,42 @@ def write_glb(path: Path, mesh: TexturedMesh) -> None:
     material = PBRMaterial(
         baseColorTexture=Image.fromarray(mesh.texture),
         normalTexture=None if mesh.normal_map is None else Image.fromarray(mesh.normal_map),
-        metallicFactor=0.0,
+        metallicRoughnessTexture=None if mesh.finish is None else _packed(mesh.finish),
+        metallicFactor=float(mesh.finish is not None),
         roughnessFactor=1.0,
         doubleSided=True,
     )
-    solid = _with_material(replace(mesh, vertices=mesh.vertices / 1000), material)
+    solid = _with_material(_in_metres(mesh), material)
     if mesh.tangents is not None:
         solid.vertex_attributes["_TANGENT"] = mesh.tangents.astype(np.float32)
-    write_bytes(
-        path, export_glb(trimesh.Scene(solid), include_normals=True, tree_postprocessor=_name_tangents)
-    )
+    write_bytes(path, export_glb(trimesh.Scene(solid), include_normals=True, tree_postprocessor=_complete))
 
 
-def _name_tangents(tree: dict[str, Any]) -> None:
-    """trimesh writes them only as an attribute of the application's own."""
-    attributes = tree["meshes"][0]["primitives"][0]["attributes"]
+def _packed(finish: Finish) -> Image.Image:
+    """In the channels where glTF looks for each, which leave red unused."""
+    channels = np.ones_like(finish.roughness), finish.roughness, finish.metalness, finish.specular
+    return Image.fromarray(display.quantise(np.dstack(channels)))
+
+
+def _complete(tree: dict[str, Any]) -> None:
+    """trimesh writes tangents only as an attribute of the application's own, and no specular map."""
+    attributes, material = tree["meshes"][0]["primitives"][0]["attributes"], tree["materials"][0]
     if "_TANGENT" in attributes:
         attributes["TANGENT"] = attributes.pop("_TANGENT")
+    if packed := material["pbrMetallicRoughness"].get("metallicRoughnessTexture"):
+        specular = {"specularTexture": packed, "specularColorFactor": [FULL_SPECULAR / _GLTF_SPECULAR] * 3}
+        material["extensions"] = {"KHR_materials_specular": specular}
+        tree["extensionsUsed"] = ["KHR_materials_specular"]
+
+
+def _in_metres(mesh: TexturedMesh) -> TexturedMesh:
+    return replace(mesh, vertices=mesh.vertices / 1000)
+
+
+def _png(picture: Ints) -> bytes:
+    encoded = io.BytesIO()
+    Image.fromarray(picture).save(encoded, "png")
+    return encoded.getvalue()
 
 
 def write_stl(path: Path, vertices: Floats, faces: Ints) -> None:

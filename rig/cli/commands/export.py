@@ -16,18 +16,21 @@ def command(
         typer.Option(
             metavar="COUNT",
             help="Decimate a mesh to about this many triangles. Default: all; 100,000 for the .obj "
-            "or .glb of a fused model.",
+            "or .glb of a fused model; 10,000 for an asset.",
         ),
     ] = None,
     base: Annotated[
-        float | None, typer.Option(metavar="MM", help="Close an STL for printing, on a base this thick.")
+        float | None,
+        typer.Option(
+            metavar="MM", help="Close an STL for printing, on a base this thick. A fused model gets a plinth."
+        ),
     ] = None,
     map: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="normals, depth, albedo, confidence or sigma. Default: the one in the name, or else normals "
-            "for .png and depth for .tif.",
+            help="normals, depth, albedo, confidence, sigma, roughness, specular, metalness or displacement. "
+            "Default: the one in the name, or else normals for .png and depth for .tif.",
         ),
     ] = None,
     convention: Annotated[
@@ -40,9 +43,21 @@ def command(
             help="Keep or leave out the invented parts of a fused model. Default: as it was fused.",
         ),
     ] = None,
+    asset: Annotated[
+        bool,
+        typer.Option(
+            "--asset",
+            help="A light .glb or .obj, upright at the origin, with the detail and the gloss in its maps; "
+            "or one of those maps.",
+        ),
+    ] = False,
+    trim: Annotated[
+        float | None, typer.Option(metavar="MM", help="Leave out the parts that are less sure than this.")
+    ] = None,
 ) -> None:
     """Write a result as a mesh or a map for other programs."""
     from reconstruction.exporting import export
+    from reconstruction.exporting.fused import HOLES
     from reconstruction.files.destination import check_output_file
     from reconstruction.files.result_paths import find_result, read_result
     from reconstruction.model import FusedModel
@@ -54,5 +69,17 @@ def command(
     tell_doubts(source)
     if isinstance(surface, FusedModel) and file.suffix.lower() in (".obj", ".glb"):
         terminal.say("Making the texture, which can take a minute ...")
-    contents = export(surface, file, faces=faces, base=base, map=map, convention=convention, closed=closed)
+    contents = export(
+        surface,
+        file,
+        faces=faces,
+        base=base,
+        map=map,
+        convention=convention,
+        closed=closed,
+        asset=asset,
+        trim=trim,
+    )
     terminal.say(f"Wrote {file}: {contents}")
+    if isinstance(surface, FusedModel) and closed is None and trim is None and HOLES in contents:
+        terminal.say("To fill them with an invented surface, add --closed.")

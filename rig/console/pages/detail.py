@@ -25,6 +25,8 @@ _BASE_MM = 2.0
 # What a button says, the file's ending, and the options of `rig export`.
 _Export = tuple[str, str, dict[str, Any]]
 _MESHES: list[_Export] = [("GLB", ".glb", {}), ("OBJ", ".obj", {}), ("PLY", ".ply", {}), ("STL", ".stl", {})]
+_MESHES += [("GLB asset", "-asset.glb", {"asset": True}), ("OBJ asset", "-asset.obj", {"asset": True})]
+_OF_A_MODEL: list[_Export] = [("GLB closed", "-closed.glb", {"closed": True})]
 _OF_ONE_VIEW: list[_Export] = [
     ("STL solid", "-solid.stl", {"base": _BASE_MM}),
     ("Normals", "-normals.png", {"map": "normals"}),
@@ -82,7 +84,8 @@ class Detail:
                 if account.stale:
                     words("The model is out of date, and the files' names will say so.")
                 with box("exports"):
-                    for each in _MESHES + ([] if isinstance(account.report, FusedReport) else _OF_ONE_VIEW):
+                    fused = isinstance(account.report, FusedReport)
+                    for each in _MESHES + (_OF_A_MODEL if fused else _OF_ONE_VIEW):
                         self._export_button(*each)
                 parts.export_state(tab, scan.key, lambda: self._standing.account.stamp)
 

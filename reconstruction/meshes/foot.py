@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconstruction.meshes.measures import face_volumes
 from reconstruction.meshes.planar import filled, turn
-from reconstruction.meshes.topology import edge_keys, outline, pieces, renumbered
+from reconstruction.meshes.repair import solid_faces
+from reconstruction.meshes.topology import edge_keys, outline, renumbered
 from reconstruction.model import Floats, Ints
-from reconstruction.model.algebra import dot
 
 _CUTS = np.linspace(0.002, 0.03, 15)  # of the height: a figure loses at most its soles
 _SETTLED = 0.85  # of the largest foot on offer: a higher cut would gain little
@@ -53,9 +54,8 @@ def footed(vertices: Floats, faces: Ints, plinth: float | None) -> Footed:
     rings = [np.c_[around, np.full(len(around), height)] for height in (0, -plinth)]
     vertices = (np.vstack([vertices, *rings]) + np.array([0, 0, plinth])).astype(np.float32)
     faces = np.vstack([faces, top, *walls, bottom])
-    piece = pieces(faces)  # Over the plinth, a dent in the sole has become a bubble, of negative volume.
-    solid = np.bincount(piece, _volumes(vertices, faces)) > 0
-    used, faces = renumbered(faces[solid[piece]], len(vertices))
+    # Over the plinth, a dent in the sole has become a bubble.
+    used, faces = renumbered(faces[solid_faces(vertices, faces)], len(vertices))
     return Footed(vertices[used], faces, level, plinth)
 
 
@@ -91,11 +91,5 @@ def _above_ground(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
 
 def _centre_of_mass(vertices: Floats, faces: Ints) -> Floats:
     """(3,) from tetrahedra about the origin, to which the open sole at z = 0 would add nothing."""
-    volumes = _volumes(vertices, faces)
+    volumes = face_volumes(vertices, faces)
     return volumes @ sum(vertices[faces.T]) / (4 * volumes.sum())
-
-
-def _volumes(vertices: Floats, faces: Ints) -> Floats:
-    """(k,) mm³ between each face and the origin."""
-    a, b, c = vertices.astype(float)[faces.T]
-    return dot(a, np.cross(b, c)) / 6

@@ -13,7 +13,8 @@ from reconstruction.meshes.decimation import thinned
 from reconstruction.meshes.measures import summed
 from reconstruction.meshes.outlines import polygons, without_pinches
 from reconstruction.meshes.planar import barycentric, filled, rasterised, turn
-from reconstruction.meshes.triangulation import corners, triangulate
+from reconstruction.meshes.strays import STEEPEST_SLOPE, heights
+from reconstruction.meshes.triangulation import corners, triangulate, without_stray_cells
 from reconstruction.model import Bools, Floats, Ints, Surface
 from reconstruction.model.algebra import dot, unit
 from reconstruction.model.mesh import Mesh
@@ -22,6 +23,7 @@ _LEAST_PIXELS = 500_000  # to choose vertices from: on a head they are a third o
 _PIXELS_PER_FACE = 8  # thinning may leave a quarter of them, which is still four for each vertex
 _OUTLINE_SHARE = 1 / 8  # of the faces, at most, have an edge on the outline
 _SPECK = 5e-4  # of the area: a smaller hole or island, 2% of the width, is not worth its triangles
+_BRIDGED = 0.5  # of the width: a crack under a jaw or before an ear looks worse than stretched skin
 _GROWTH = 0.15  # of the faces get a new vertex in each round; with more, neighbours mend the same error
 _EXACT = 0.01  # widths of a pixel: a smaller error is rounding
 
@@ -31,14 +33,25 @@ def enough_for(surface: Surface, faces: int) -> Surface:
     return thinned(surface, max(_LEAST_PIXELS, _PIXELS_PER_FACE * faces))
 
 
+def sheet_cells(surface: Surface) -> Bools:
+    """(H - 1, W - 1) one sheet of cells over the subject, across depth jumps, without strays or pinches."""
+    # One pixel beyond the depths of the open mesh would be a spike, and set the height of the whole.
+    depths = triangulate(surface).vertices[:, 2]
+    known = (surface.depth >= depths.min(initial=np.inf)) & (surface.depth <= depths.max(initial=0))
+    cells = without_pinches(np.logical_and.reduce(corners(known)))
+    return without_stray_cells(heights(surface.depth, surface.K), (cells, cells))[0]
+
+
 def light_sheet(surface: Surface, faces: int) -> Mesh:
-    """Open at depth jumps like `triangulate`, with about so many faces. `pixels` are of `enough_for`."""
+    """About so many faces, open only at the largest depth jumps. Its `pixels` are those of `enough_for`."""
     surface = enough_for(surface, faces)
-    fine = triangulate(surface)
-    height, width = surface.depth.shape
-    rows, columns = (each[fine.faces].min(axis=1) for each in np.divmod(fine.pixels, width))
-    halves = np.bincount(rows * width + columns, minlength=height * width).reshape(height, width)
-    return light_mesh(surface, halves[:-1, :-1] == 2, faces)
+    cells, steps = sheet_cells(surface), np.ptp(corners(heights(surface.depth, surface.K)), axis=0)
+    # A jump is opened along its whole length or not at all, or it would fray where it is near the limit.
+    jumps = np.asarray(
+        cv2.connectedComponents((cells & (steps > STEEPEST_SLOPE)).view(np.uint8))[1], np.int32
+    )
+    deep = jumps[(jumps > 0) & (steps > _BRIDGED * np.count_nonzero(cells) ** 0.5)]
+    return light_mesh(surface, cells & ~np.isin(jumps, deep), faces)
 
 
 def light_mesh(surface: Surface, cells: Bools, faces: int) -> Mesh:

@@ -28,6 +28,12 @@ def vertex_areas(vertices: Floats, faces: Ints) -> Floats:
     return np.bincount(faces.ravel(), thirds, len(vertices)).astype(float, copy=False)
 
 
+def face_volumes(vertices: Floats, faces: Ints) -> Floats:
+    """(k,) mm³ between each face and the origin. Those of a closed piece add up to its own."""
+    a, b, c = vertices.astype(float)[faces.T]
+    return dot(a, np.cross(b, c)) / 6
+
+
 def corner_angles(vertices: Floats, faces: Ints) -> Floats:
     """(k, 3) degrees."""
     corners = vertices[faces]

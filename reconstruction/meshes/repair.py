@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reconstruction.meshes.measures import face_volumes
 from reconstruction.meshes.topology import (
     corners_of,
     directed_edges,
@@ -16,6 +17,7 @@ from reconstruction.meshes.topology import (
 from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.mesh import Mesh
 
+_CRUMB = 1e-3  # of the largest piece's volume: a splinter that decimation broke off
 _PASSES = 6  # over the whole mesh; the first mends nearly all
 _STEPS = 24  # of smoothing in each
 _STEPS_PER_RING = 4  # a fold that so many do not undo is wider than the part that is being smoothed
@@ -37,8 +39,16 @@ def watertight(mesh: Mesh) -> Mesh:
     _, one, hole = np.unique(pieces(rims), return_index=True, return_inverse=True)
     hubs = np.zeros((len(one), 3), np.float32)
     np.add.at(hubs, hole, mesh.vertices[rims[:, 0]] / np.bincount(hole)[hole, None])
-    used, faces = renumbered(np.vstack([faces, np.c_[rims[:, ::-1], count + hole]]), count + len(hubs))
-    return mesh.moved(np.vstack([mesh.vertices, hubs])[used], faces, np.r_[:count, rims[one, 0]][used])
+    vertices, faces = np.vstack([mesh.vertices, hubs]), np.vstack([faces, np.c_[rims[:, ::-1], count + hole]])
+    used, faces = renumbered(faces[solid_faces(vertices, faces)], len(vertices))
+    return mesh.moved(vertices[used], faces, np.r_[:count, rims[one, 0]][used])
+
+
+def solid_faces(vertices: Floats, faces: Ints) -> Bools:
+    """(k,) the faces of a closed mesh, apart from crumbs and from bubbles, whose volume is negative."""
+    piece = pieces(faces)
+    volumes = np.bincount(piece, face_volumes(vertices, faces))
+    return (volumes > _CRUMB * volumes.max(initial=0))[piece]
 
 
 def untangled(vertices: Floats, faces: Ints) -> tuple[Floats, int]:

@@ -5,14 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from reconstruction.display import Y_UP
-from reconstruction.meshes.light import enough_for, light_mesh
-from reconstruction.meshes.outlines import without_pinches
+from reconstruction.meshes.light import enough_for, light_mesh, sheet_cells
 from reconstruction.meshes.planar import filled
-from reconstruction.meshes.strays import heights
 from reconstruction.meshes.topology import outline
-from reconstruction.meshes.triangulation import corners, mesh_of_cells, triangulate, without_stray_cells
+from reconstruction.meshes.triangulation import mesh_of_cells
 from reconstruction.model import Bools, Floats, Ints, Surface
-from reconstruction.model.grids import bounding_window
 
 
 def printable_solid(surface: Surface, base: float, faces: int | None = None) -> tuple[Floats, Ints]:
@@ -24,19 +21,13 @@ def printable_solid(surface: Surface, base: float, faces: int | None = None) -> 
     """
     if faces is not None:
         surface = enough_for(surface, faces)
-    # One pixel beyond the depths of the open mesh would be a spike, and set the height of the whole solid.
-    depths = triangulate(surface).vertices[:, 2]
-    known = (surface.depth >= depths.min(initial=np.inf)) & (surface.depth <= depths.max(initial=0))
-    window = bounding_window(known)
-    cells = without_pinches(np.logical_and.reduce(corners(known[window])))
-    cells, _ = without_stray_cells(heights(surface.depth[window], surface.K), (cells, cells))
+    cells, shape = sheet_cells(surface), surface.depth.shape
     light = faces is not None and faces < 2 * np.count_nonzero(cells)
-    if faces is not None and light:
-        all_cells = np.zeros(known.shape, bool)
-        corners(all_cells[window])[0][...] = cells
-        front = light_mesh(surface, corners(all_cells)[0], faces)
-    else:
-        front = mesh_of_cells(surface, window, (cells, cells))
+    front = (
+        light_mesh(surface, cells, faces)
+        if faces and light
+        else mesh_of_cells(surface, np.s_[:, :], (cells, cells))
+    )
     if not len(front.faces):
         return front.vertices, front.faces
 
@@ -45,12 +36,12 @@ def printable_solid(surface: Surface, base: float, faces: int | None = None) -> 
     below = np.full(len(front.vertices), -1)
     below[start] = len(front.vertices) + np.arange(len(start))
     if light:
-        flat = np.c_[np.divmod(front.pixels[start], known.shape[1])[::-1]]
+        flat = np.c_[np.divmod(front.pixels[start], shape[1])[::-1]]
         bottom = filled(flat, below[np.c_[start, end]] - len(front.vertices)) + len(front.vertices)
     else:
-        grid = np.full(known.shape, -1)
+        grid = np.full(shape, -1)
         grid.flat[front.pixels[start]] = below[start]
-        bottom = _base_faces(cells, grid[window])
+        bottom = _base_faces(cells, grid)
     feet = front.vertices[start] * (floor / front.vertices[start, 2:])
     feet[:, 2] = floor
 

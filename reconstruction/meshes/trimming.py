@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from reconstruction.meshes.measures import vertex_areas
+from reconstruction.meshes.strays import STEEPEST_SLOPE, heights
 from reconstruction.meshes.topology import directed_edges, pieces
 from reconstruction.model import Bools, Floats, FusedModel, Surface
 
@@ -27,9 +28,16 @@ def trimmed_surface(surface: Surface, limit: float) -> Surface:
     votes = cv2.GaussianBlur(cv2.resize(votes, size, interpolation=cv2.INTER_AREA), (0, 0), width / shrink)
     sure = mask & (cv2.resize(votes, mask.shape[::-1], interpolation=cv2.INTER_CUBIC) > 0)
 
+    # What only seems attached, from behind a depth jump, is an island too.
+    height = heights(surface.depth, surface.K)
+    sure[:, 1:] &= ~(np.abs(np.diff(height, axis=1)) > STEEPEST_SLOPE)
+    sure[1:] &= ~(np.abs(np.diff(height, axis=0)) > STEEPEST_SLOPE)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(sure.view(np.uint8), connectivity=4)
     least = _MINOR * stats[1:, cv2.CC_STAT_AREA].max(initial=0)
     sure &= (stats[:, cv2.CC_STAT_AREA] >= least)[labels]
+    sure = (
+        cv2.morphologyEx(sure.view(np.uint8), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)) > 0
+    )  # the jumps again
     _, labels, stats, _ = cv2.connectedComponentsWithStats(
         np.pad(~sure, 1, constant_values=True).view(np.uint8)
     )

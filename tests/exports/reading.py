@@ -1,8 +1,14 @@
 """Exports read back as the formats' standards say, with none of the code that wrote them."""
 
 import io
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
+import pytest
 import trimesh
 from PIL import Image
 from pygltflib import GLTF2
@@ -62,9 +68,9 @@ def read_finish(path):
         )
 
     packed = picture(pbr.metallicRoughnessTexture.index)
-    reflectance = (
-        0.04 * specular["specularColorFactor"][0] * picture(specular["specularTexture"]["index"])[..., 3]
-    )
+    stored = picture(specular["specularColorTexture"]["index"])[..., 0]
+    linear = np.where(stored < 0.04045, stored / 12.92, ((stored + 0.055) / 1.055) ** 2.4)
+    reflectance = 0.04 * specular["specularColorFactor"][0] * linear
     return pbr.roughnessFactor * packed[..., 1], pbr.metallicFactor * packed[..., 2], reflectance
 
 
@@ -93,7 +99,7 @@ def seen_by_camera(attributes, faces, surface, step=1):
 
 
 def shading_errors(path, surface, step=1):
-    """Degrees from the surface's normals at each pixel that sees the asset: with its normal map, and without."""
+    """Degrees from the surface's normals at the pixels that see the asset: with its normal map and without."""
     attributes, faces, _, normal_map = read_glb(path)
     pixels, at = seen_by_camera(attributes, faces, surface, step)
     normal, tangent = unit(at(attributes["NORMAL"])), at(attributes["TANGENT"])
@@ -101,3 +107,30 @@ def shading_errors(path, surface, step=1):
     x, y, z = (2 * look_up(normal_map, at(attributes["TEXCOORD_0"])) - 1).T[..., None]
     mapped = x * along_u + y * np.cross(normal, along_u) * tangent[:, 3:] + z * normal
     return [angle_between(each * Y_UP, surface.normals[pixels]) for each in (mapped, normal)]
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"needs {name}")
+
+
+def in_blender(path, surface, offset, lights=(), samples=4):
+    """What in_blender.py finds. `offset` is the `camera_offset`, and `lights` are in the camera frame."""
+    job = {
+        "file": str(path),
+        "out": f"{path}.npz",
+        "K": surface.K.tolist(),
+        "size": surface.depth.shape,
+        "camera": (-offset / 1000).tolist(),
+        "lights": [((each - offset) / 1000).tolist() for each in lights],
+        "samples": samples,
+    }
+    (orders := path.with_suffix(".json")).write_text(json.dumps(job))
+    script = Path(__file__).with_name("in_blender.py")
+    command = [program("blender"), "-b", "--python-exit-code", "1", "-P", script, "--", orders]
+    # With a virtual environment first on the path, Blender would take that for its own Python.
+    ran = subprocess.run(
+        command, capture_output=True, text=True, env={"PATH": os.defpath, "HOME": path.parent}
+    )
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    with np.load(job["out"]) as found:
+        return dict(found)

@@ -22,29 +22,30 @@ from reconstruction.files.destination import staging
 from reconstruction.files.names import fitted
 from reconstruction.model import Floats, Ints, Surface
 from reconstruction.model.grids import bounding_window
-from reconstruction.model.mesh import FULL_SPECULAR, Finish, Mesh, TexturedMesh
+from reconstruction.model.mesh import FULL_SPECULAR, Mesh, TexturedMesh
 
-_LONGEST_ENDING = "_roughness.png"
+_LONGEST_ENDING = "_roughness.exr"
 _GLTF_SPECULAR = 0.04  # the head-on reflectance that its factors multiply
 
 
 def write_obj(path: Path, mesh: TexturedMesh, *, upright: bool = False) -> list[Path]:
     """Write the mesh, and return its material and texture files. One that is `upright` goes in metres."""
     stem = _companion_stem(path)
-    pictures = {"texture": mesh.texture}
+    companions = {f"{stem}_texture.png": _png(mesh.texture)}
     entries = ["Ka 0 0 0", "Kd 1 1 1", f"map_Kd {stem}_texture.png"]
     if mesh.normal_map is not None:
-        pictures["normals"] = mesh.normal_map
+        companions[f"{stem}_normals.png"] = _png(mesh.normal_map)
+        companions[f"{stem}_normals.exr"] = _exr(mesh.normal_map / np.float32(255))
         # `norm` is the proper key. Blender looks under `map_Bump`, and without `-bm` gives it no strength.
-        entries += [f"norm {stem}_normals.png", f"map_Bump -bm 1 {stem}_normals.png"]
+        entries += [f"norm {stem}_normals.png", f"map_Bump -bm 1 {stem}_normals.exr"]
     if mesh.finish is None:
         entries += ["Ks 0 0 0", "Ns 1"]
     else:
         roughness = float(np.median(mesh.finish.roughness))  # for programs that read no map of it
         entries += ["Ks 1 1 1", f"Ns {1000 * (1 - roughness) ** 2:.0f}"]
         for key, name in (("map_Pr", "roughness"), ("map_Ks", "specular"), ("map_Pm", "metalness")):
-            pictures[name] = display.quantise(getattr(mesh.finish, name))
-            entries.append(f"{key} {stem}_{name}.png")
+            companions[f"{stem}_{name}.exr"] = _exr(np.dstack([getattr(mesh.finish, name)] * 3))
+            entries.append(f"{key} {stem}_{name}.exr")
     text = export_obj(
         _with_material(_in_metres(mesh) if upright else mesh, SimpleMaterial(name=f"{stem}_texture")),
         include_normals=True,
@@ -52,7 +53,6 @@ def write_obj(path: Path, mesh: TexturedMesh, *, upright: bool = False) -> list[
         digits=8 if upright else 5,
         header="metres; y up" if upright else "millimetres; camera frame: x right, y down, z into the scene",
     )
-    companions = {f"{stem}_{name}.png": _png(picture) for name, picture in pictures.items()}
     companions[f"{stem}.mtl"] = "\n".join([f"newmtl {stem}_texture", *entries, ""]).encode()
     with staging(path.parent) as scratch:  # an old mesh must not get the new texture
         for name, content in companions.items():
@@ -72,32 +72,38 @@ def write_glb(path: Path, mesh: TexturedMesh) -> None:
     material = PBRMaterial(
         baseColorTexture=Image.fromarray(mesh.texture),
         normalTexture=None if mesh.normal_map is None else Image.fromarray(mesh.normal_map),
-        metallicRoughnessTexture=None if mesh.finish is None else _packed(mesh.finish),
-        metallicFactor=float(mesh.finish is not None),
+        metallicFactor=0.0,
         roughnessFactor=1.0,
         doubleSided=True,
     )
+    strongest = 0.0
+    if finish := mesh.finish:
+        channels = np.ones_like(finish.roughness), finish.roughness, finish.metalness
+        material.metallicRoughnessTexture = Image.fromarray(display.quantise(np.dstack(channels)))
+        material.metallicFactor = 1.0
+        # Blender 3 reads only the specular colour, and not as sRGB. That matters least near white.
+        strongest = max(float(np.percentile(finish.specular, 99)), 1e-3)
+        material.emissiveTexture = Image.fromarray(
+            display.linear_colours(finish.specular[..., None], strongest)
+        )
+
+    def complete(tree: dict[str, Any]) -> None:
+        """trimesh writes neither tangents nor a specular map, so they have come under other names."""
+        attributes, written = tree["meshes"][0]["primitives"][0]["attributes"], tree["materials"][0]
+        if mesh.tangents is not None:
+            attributes["TANGENT"] = attributes.pop("_TANGENT")
+        if mesh.finish:
+            specular = {
+                "specularColorTexture": written.pop("emissiveTexture"),
+                "specularColorFactor": [strongest * FULL_SPECULAR / _GLTF_SPECULAR] * 3,
+            }
+            written["extensions"] = {"KHR_materials_specular": specular}
+            tree["extensionsUsed"] = list(written["extensions"])
+
     solid = _with_material(_in_metres(mesh), material)
     if mesh.tangents is not None:
         solid.vertex_attributes["_TANGENT"] = mesh.tangents.astype(np.float32)
-    write_bytes(path, export_glb(trimesh.Scene(solid), include_normals=True, tree_postprocessor=_complete))
-
-
-def _packed(finish: Finish) -> Image.Image:
-    """In the channels where glTF looks for each, which leave red unused."""
-    channels = np.ones_like(finish.roughness), finish.roughness, finish.metalness, finish.specular
-    return Image.fromarray(display.quantise(np.dstack(channels)))
-
-
-def _complete(tree: dict[str, Any]) -> None:
-    """trimesh writes tangents only as an attribute of the application's own, and no specular map."""
-    attributes, material = tree["meshes"][0]["primitives"][0]["attributes"], tree["materials"][0]
-    if "_TANGENT" in attributes:
-        attributes["TANGENT"] = attributes.pop("_TANGENT")
-    if packed := material["pbrMetallicRoughness"].get("metallicRoughnessTexture"):
-        specular = {"specularTexture": packed, "specularColorFactor": [FULL_SPECULAR / _GLTF_SPECULAR] * 3}
-        material["extensions"] = {"KHR_materials_specular": specular}
-        tree["extensionsUsed"] = ["KHR_materials_specular"]
+    write_bytes(path, export_glb(trimesh.Scene(solid), include_normals=True, tree_postprocessor=complete))
 
 
 def _in_metres(mesh: TexturedMesh) -> TexturedMesh:
@@ -107,6 +113,15 @@ def _in_metres(mesh: TexturedMesh) -> TexturedMesh:
 def _png(picture: Ints) -> bytes:
     encoded = io.BytesIO()
     Image.fromarray(picture).save(encoded, "png")
+    return encoded.getvalue()
+
+
+def _exr(values: Floats) -> bytes:
+    """Of (h, w, 3). An MTL cannot say that a map is linear, and Blender 3 takes any PNG for sRGB."""
+    import OpenEXR
+
+    encoded, header = io.BytesIO(), {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    OpenEXR.File(header, {"RGB": np.ascontiguousarray(values, np.float16)}).write(encoded)
     return encoded.getvalue()
 
 

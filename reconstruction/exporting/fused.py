@@ -1,5 +1,6 @@
 """The meshes of a fused model."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from reconstruction.meshes import decimate, model_mesh
 from reconstruction.meshes.baking import textured
 from reconstruction.meshes.foot import footed
 from reconstruction.meshes.measures import area_share
-from reconstruction.meshes.repair import untangled, watertight
+from reconstruction.meshes.repair import apart, untangled, watertight
 from reconstruction.meshes.standing import placed, standing, upright_axes
 from reconstruction.meshes.topology import pieces
 from reconstruction.model import FusedModel
@@ -40,6 +41,10 @@ def export_model(
     if faces is None and suffix in (".obj", ".glb"):
         faces = TEXTURED_FACES
     fine = model_mesh(model, closed)
+    if suffix == ".stl":
+        right, up, front = upright_axes(model)
+        # An edge of no length would mislead the decimation into folds.
+        fine = replace(fine, vertices=apart(standing(fine.vertices, np.array([right, -front, up]), up=2)))
     mesh = decimate(fine, faces or len(fine.faces))
     if closed and (mesh is not fine or suffix == ".stl"):
         mesh = watertight(mesh)
@@ -77,12 +82,12 @@ def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, asset: bool) -
 
 
 def _write_solid(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, base: float | None) -> str:
+    """Both meshes have z up."""
     from reconstruction.files.exports import interchange
 
-    right, up, front = upright_axes(model)
-    axes, faces = np.array([right, -front, up]), len(mesh.faces)
+    faces = len(mesh.faces)
     while True:
-        vertices, crossing = untangled(standing(mesh.vertices, axes, up=2), mesh.faces)
+        vertices, crossing = untangled(mesh.vertices, mesh.faces)
         if not crossing:
             break
         if faces >= len(fine.faces):

@@ -9,6 +9,7 @@ from reconstruction.model.algebra import dot
 
 _STAIRS = 1.0  # pixels: what is closer to a chord than this is only the grid's staircase
 _DEPTH_WEIGHT = 0.5  # a rim is steep, so its stairs are higher in space than in the picture
+_SLIP_WEIGHT = 4.0  # a texture knows no perspective; along a chord it may slip by a quarter of a pixel
 
 
 def without_pinches(cells: Bools) -> Bools:
@@ -40,7 +41,11 @@ def polygons(cells: Bools, points: Floats, count: int) -> tuple[Ints, Ints]:
         marks = np.flatnonzero(kept)
         chord = np.cumsum(kept) - 1
         start, end = marks[chord], marks[np.minimum(chord + 1, len(marks) - 1)]
-        gaps = np.maximum(_gaps(flat, start, end), _DEPTH_WEIGHT * _gaps(spatial, start, end))
+        gaps, share = _gaps(flat, start, end)
+        gaps = np.maximum(gaps, _DEPTH_WEIGHT * _gaps(spatial, start, end)[0])
+        near, far = spatial[start, 2], spatial[end, 2]
+        slips = np.abs(share * far / (near + share * (far - near)) - share)
+        gaps = np.maximum(gaps, _SLIP_WEIGHT * slips * np.linalg.norm(flat[end] - flat[start], axis=1))
         worst = np.lexsort((np.where(kept, 1, -gaps), chord))[marks]
         real = np.flatnonzero(~np.isin(marks, ends))
         following = np.where(np.isin(marks[real + 1], ends), -1, np.arange(1, len(real) + 1))
@@ -76,11 +81,11 @@ def _loops(cells: Bools) -> list[list[int]]:
     return loops
 
 
-def _gaps(points: Floats, start: Ints, end: Ints) -> Floats:
-    """(n,) from each of the points (n, d) to the chord between two others."""
+def _gaps(points: Floats, start: Ints, end: Ints) -> tuple[Floats, Floats]:
+    """How far (n,) each of the points (n, d) is from the chord between two others, and where along it."""
     along, offset = points[end] - points[start], points - points[start]
     share = (dot(offset, along) / np.maximum(dot(along, along), 1e-12)).clip(0, 1)
-    return np.linalg.norm(offset - share[:, None] * along, axis=1)
+    return np.linalg.norm(offset - share[:, None] * along, axis=1), share
 
 
 def _touching(points: Ints, edges: Ints) -> Bools:

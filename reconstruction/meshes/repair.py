@@ -19,7 +19,8 @@ from reconstruction.model.mesh import Mesh
 
 _CRUMB = 1e-3  # of the largest piece's volume: a splinter that decimation broke off
 _PASSES = 6  # over the whole mesh; the first mends nearly all
-_STEPS = 24  # of smoothing in each
+_STEPS = 28  # of smoothing in each
+_GENTLEST = 1e-3  # of the way to the neighbours' mean, at first: most crossings are too small to see
 _STEPS_PER_RING = 4  # a fold that so many do not undo is wider than the part that is being smoothed
 
 
@@ -74,7 +75,8 @@ def untangled(vertices: Floats, faces: Ints) -> tuple[Floats, int]:
                 widened(corners_of(patch[crossing], len(used)), patch, step // _STEPS_PER_RING) & zone[used]
             )
             sums = np.stack([np.bincount(start, axis[end], len(used)) for axis in points.T], axis=1)
-            points[moving] = (points + sums / np.bincount(start)[:, None])[moving] / 2
+            pull = min(_GENTLEST * 4**step, 0.5)
+            points[moving] += pull * (sums / np.bincount(start)[:, None] - points)[moving]
         vertices[used] = points
         vertices = apart(vertices)
     return vertices, int(crossing_faces(vertices, faces).sum())

@@ -29,6 +29,7 @@ from rig.job import Job
 from rig.pipeline.library import Library
 from rig.simulation import scene
 from tests.console.driving import TERMINAL_WORDS, Operator, solved_with, until
+from tests.exports.reading import read_finish, read_glb
 
 pytestmark = pytest.mark.slow
 
@@ -162,6 +163,17 @@ def test_what_is_typed_outlasts_a_cut_in_the_network(you, stored, studio):
     after = read_surface(stored / "result/result.npz")
     np.testing.assert_array_equal(after.depth, before.depth)
     np.testing.assert_allclose(after.colour_matrix, before.colour_matrix * (1, 1, 2))
+
+
+def test_the_asset_button_gives_a_light_glossy_mesh_at_the_origin(you, stored, studio, tmp_path):
+    you.opens(page_of(stored, studio))
+    saved = saves(you, "GLB asset")
+    assert saved.suggested_filename == "study_participant-017_smile-asset.glb"
+    saved.save_as(file := tmp_path / saved.suggested_filename)
+    attributes, faces, _, normal_map = read_glb(file)
+    assert len(faces) <= 10_000 and normal_map.std() > 0 and read_finish(file)[2].max() > 0
+    assert attributes["POSITION"].min(axis=0) == pytest.approx(-attributes["POSITION"].max(axis=0))
+    assert not TERMINAL_WORDS.search(you.sees("triangles with maps").inner_text())
 
 
 def test_a_solve_that_fails_or_is_cancelled_says_so_and_leaves_a_model_that_is_out_of_date(

@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import OpenEXR
 import pytest
 import trimesh
 from PIL import Image
@@ -55,6 +56,11 @@ def read_stl(path):
     return vertices, faces.reshape(-1, 3)
 
 
+def read_exr(path):
+    with OpenEXR.File(str(path)) as file:
+        return file.channels()["RGB"].pixels.astype(float)
+
+
 def read_finish(path):
     """Maps of roughness, metalness, and the head-on reflectance of what is not metal."""
     gltf = GLTF2().load(path)
@@ -99,7 +105,7 @@ def seen_by_camera(attributes, faces, surface, step=1):
 
 
 def shading_errors(path, surface, step=1):
-    """Degrees from the surface's normals at the pixels that see the asset: with its normal map and without."""
+    """Degrees from the normals of the pixels that see the asset: with its normal map and without."""
     attributes, faces, _, normal_map = read_glb(path)
     pixels, at = seen_by_camera(attributes, faces, surface, step)
     normal, tangent = unit(at(attributes["NORMAL"])), at(attributes["TANGENT"])

@@ -16,7 +16,7 @@ from reconstruction.meshes import decimate, model_mesh
 from reconstruction.meshes.repair import watertight
 from reconstruction.meshes.topology import is_watertight
 from reconstruction.model.algebra import angle_between, unit
-from tests.exports.reading import look_up, read_glb, read_stl
+from tests.exports.reading import look_up, read_exr, read_glb, read_stl
 from tests.meshes.models import CENTRE, UP, directions_of, pebble, pebble_normals
 from tests.meshes.shapes import enclosed_volume, face_normals, plane
 
@@ -114,8 +114,10 @@ def test_an_obj_names_its_texture_and_its_normal_map(tmp_path):
     material = dict(
         line.split(maxsplit=1) for line in (tmp_path / "a_20b.mtl").read_text().splitlines() if line
     )
-    assert material["norm"] == material["map_Bump"]
     texture, normal_map = (np.array(Image.open(tmp_path / material[key])) for key in ("map_Kd", "norm"))
+    *strength, linear = material["map_Bump"].split()
+    assert strength == ["-bm", "1"]
+    assert 255 * read_exr(tmp_path / linear) == pytest.approx(normal_map, abs=0.1)
     mesh = trimesh.load_mesh(tmp_path / "a b.obj", process=False)
     at = anywhere_on(mesh.faces)
     uv, directions = at(mesh.visual.uv) * (1, -1) + (0, 1), directions_of(at(mesh.vertices))
@@ -149,7 +151,9 @@ def test_an_stl_is_a_solid_that_stands_on_z(tmp_path, faces):
     assert vertices[:, 2].min() == pytest.approx(0, abs=0.001)
     right, up, front = upright(SMALL)
     expected = SMALL.vertices @ np.array([right, -front, up]).T
-    gaps, _ = KDTree(expected - expected.min(axis=0)).query(vertices - vertices.min(axis=0))
+    lowest = expected.min(axis=0)
+    lowest[2] = expected[:, 2].max() - vertices[:, 2].max()  # where it was cut
+    gaps, _ = KDTree(expected - lowest).query((vertices - vertices.min(axis=0))[vertices[:, 2] > 0])
     assert gaps.max() < (4 if faces else 0.01)  # its vertices are some 5 mm apart
 
 
@@ -195,7 +199,10 @@ def test_holes_flipped_faces_and_pinches_are_mended(seed):
     [
         (SMALL, "a.png", {}, "no grid of pixels"),
         (SMALL, "a.stl", {"closed": False}, "always watertight"),
-        (SMALL, "a.stl", {"base": 2}, "--base"),
+        (SMALL, "a.stl", {"base": -2}, "--base"),
+        (SMALL, "a.stl", {"trim": 1}, "closed"),
+        (SMALL, "a.ply", {"trim": 1}, "how uncertain"),
+        (SMALL, "a.ply", {"asset": True}, "--asset"),
         (SMALL, "a.glb", {"faces": 0}, "too few"),
         (replace(SMALL, seen=0 * SMALL.seen), "a.glb", {}, "No view measured"),
         (plane(), "a.ply", {"closed": True}, "single view"),
@@ -207,10 +214,10 @@ def test_what_cannot_be_done_is_refused(tmp_path, scan, name, options, cause):
     assert not list(tmp_path.iterdir())
 
 
-def test_without_open3d_only_textures_are_refused(tmp_path, monkeypatch):
+def test_without_open3d_only_baked_textures_are_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "open3d", None)
     with pytest.raises(ScannerError, match="Open3D cannot be loaded"):
-        export(pebble(2), tmp_path / "a.glb")
+        export(pebble(2), tmp_path / "a.glb", faces=200)
     assert "solid" in export(SMALL, tmp_path / "a.stl", faces=200)
 
 
@@ -219,3 +226,16 @@ def test_the_command_finds_the_model_in_a_capture(rig, tmp_path):
     _, said, complained = rig("export", tmp_path, tmp_path / "a.ply", "--open")
     assert "Measured parts only" in said, complained
     assert len(trimesh.load_mesh(tmp_path / "a.ply").vertices) == np.count_nonzero(SMALL.seen)
+    assert "holes" in said and "--closed" not in said
+    write_model(tmp_path / "result" / "model.npz", SMALL)
+    assert "--closed" in rig("export", tmp_path, tmp_path / "a.ply")[1]
+
+
+def test_an_asset_obj_stands_where_the_glb_does(tmp_path):
+    for name in ("a.obj", "a.glb"):
+        assert "matte" in export(SMALL, tmp_path / name, asset=True, faces=300)
+    obj, glb = trimesh.load_mesh(tmp_path / "a.obj", process=False), read_glb(tmp_path / "a.glb")[0]
+    assert obj.vertices == pytest.approx(glb["POSITION"], abs=1e-7)
+    normals = [line.split()[1:] for line in (tmp_path / "a.obj").read_text().splitlines() if line[:2] == "vn"]
+    assert np.array(normals, float) == pytest.approx(glb["NORMAL"], abs=1e-4)
+    assert obj.bounds[0] == pytest.approx(obj.bounds[1] * (-1, 0, -1), abs=1e-7)

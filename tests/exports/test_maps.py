@@ -98,7 +98,7 @@ def test_the_command_says_how_to_get_a_result(rig, tmp_path):
     assert "rig reconstruct" in complained
 
 
-@pytest.mark.parametrize("name", ["roughness.png", "Face Height.png", "height.tif", "coin_AO.png"])
+@pytest.mark.parametrize("name", ["gloss.png", "Face Height.png", "height.tif", "coin_AO.png"])
 def test_a_map_that_a_result_lacks_is_refused_and_not_given_as_another(tmp_path, name):
     with pytest.raises(InputError, match="which a result does not hold"):
         export(BALL, tmp_path / name)

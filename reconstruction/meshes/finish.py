@@ -11,8 +11,9 @@ from reconstruction.meshes.planar import nearest_inside
 from reconstruction.model import Floats, Surface
 from reconstruction.model.mesh import FULL_SPECULAR, Finish
 
-# Head-on gloss over the subject's median albedo. Skin, paint and cloth have under 0.2, and metals over 1.5.
-_METAL_FROM, _METAL_AT = 0.5, 1.0
+# Highlights' reflectance over the subject's median albedo. Of measured materials, nearly all that are neither
+# metal nor almost black have less than the first, and nearly all metals more than the second.
+_METAL_FROM, _METAL_AT = 0.6, 1.2
 _WHOLLY_INSIDE = 0.95  # of a coarse cell: the gloss of one that the outline cuts is not to be trusted
 _FAINT = 1e-4  # of the albedo: a trace of the broadest lobe, so that what has no gloss at all is rough
 
@@ -39,16 +40,18 @@ def material(surface: Surface, shape: tuple[int, ...]) -> Material:
     typical = float(np.median(albedo.max(axis=1)))
 
     # One lobe with the peak and the energy of the four. A lobe reflects 4 alpha² times its peak head-on.
-    peaks = peaks + _FAINT * typical * np.equal(ROUGHNESS, max(ROUGHNESS))
-    reflectance = peaks @ (4 * np.square(ROUGHNESS))
+    broadest, per_peak = np.equal(ROUGHNESS, max(ROUGHNESS)), 4 * np.square(ROUGHNESS)
+    peaks = peaks + _FAINT * typical * broadest
+    reflectance = peaks @ per_peak
+    highlights = peaks @ (per_peak * ~broadest)  # The broadest is as often the sheen of cloth.
     alpha = np.sqrt(reflectance / (4 * peaks.sum(axis=1)))
-    metal = np.interp(reflectance / typical, (_METAL_FROM, _METAL_AT), (0, 1))
+    metal = np.interp(highlights / typical, (_METAL_FROM, _METAL_AT), (0, 1))
     if metal.any():  # The gloss is fitted in grey, and what little albedo a metal has is of its colour.
         tint = albedo + 0.5 * np.median(albedo, axis=0)
         shine = (metal * reflectance)[:, None] * tint / tint.mean(axis=1, keepdims=True)
         colour = colour + _resampled(shine[nearest], to_cells, mask.shape, mask.shape)
     # A dark subject stays dark, rather than getting more gloss than anything but a metal has.
-    strongest = float(np.percentile((1 - metal) * reflectance, 98))
+    strongest = float(np.percentile((1 - metal) * highlights, 98))
     white = max(display.white_level(colour, mask), strongest / FULL_SPECULAR)
     maps = np.c_[np.sqrt(alpha), np.minimum(reflectance / (white * FULL_SPECULAR), 1), metal]
     finish = Finish(*np.moveaxis(_resampled(maps[nearest], to_cells, mask.shape, shape), -1, 0))

@@ -116,6 +116,11 @@ def test_a_dark_glossy_subject_is_dimmed_and_keeps_its_balance(tmp_path):
     assert reflectance[40, 170] / red == pytest.approx(0.16 / 0.8, rel=0.02)
 
 
+def test_the_sheen_of_cloth_is_no_metal_and_dims_nothing(tmp_path):
+    export(with_gloss(MATTE, (0, 0, 0, 1), (0, 0, 0, 1)), tmp_path / "a.glb", asset=True, faces=100)
+    assert not read_finish(tmp_path / "a.glb")[1].any() and read_glb(tmp_path / "a.glb")[2].max() == 231
+
+
 def test_gloss_without_albedo_is_a_metal_of_that_colour(tmp_path):
     gold = replace(MATTE, albedo=(MATTE.mask[..., None] * (0.008, 0.006, 0.002)).astype(np.float32))
     export(with_gloss(gold, (0, 2, 0, 0), (0, 1, 0, 0)), tmp_path / "a.glb", asset=True, faces=100)

@@ -18,6 +18,9 @@ EXTRAS = [Requirement(line) for extra in PROJECT["optional-dependencies"].values
 OURS = {"rig", "reconstruction", "benchmarks", "docs", "tests", "hil_tests"}
 
 
+HOSTS = {"bpy"}  # Blender brings its own, to the script that it runs for a test
+
+
 def third_party_imports(folder):
     """Top-level modules that the files under `folder` import, anywhere in their code."""
     modules = set()
@@ -27,7 +30,7 @@ def third_party_imports(folder):
                 modules |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 modules.add(node.module)
-    return {module.partition(".")[0] for module in modules} - sys.stdlib_module_names - OURS
+    return {module.partition(".")[0] for module in modules} - sys.stdlib_module_names - OURS - HOSTS
 
 
 def lowest_versions(pyproject):

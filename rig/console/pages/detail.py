@@ -26,7 +26,7 @@ _BASE_MM = 2.0
 _Export = tuple[str, str, dict[str, Any]]
 _MESHES: list[_Export] = [("GLB", ".glb", {}), ("OBJ", ".obj", {}), ("PLY", ".ply", {}), ("STL", ".stl", {})]
 _MESHES += [("GLB asset", "-asset.glb", {"asset": True}), ("OBJ asset", "-asset.obj", {"asset": True})]
-_OF_A_MODEL: list[_Export] = [("GLB closed", "-closed.glb", {"closed": True})]
+_OF_A_MODEL: list[_Export] = [("GLB solid", "-closed.glb", {"closed": True})]
 _OF_ONE_VIEW: list[_Export] = [
     ("STL solid", "-solid.stl", {"base": _BASE_MM}),
     ("Normals", "-normals.png", {"map": "normals"}),

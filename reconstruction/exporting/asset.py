@@ -9,8 +9,8 @@ from reconstruction.errors import InputError
 from reconstruction.exporting.single import triangle_count
 from reconstruction.files.exports import maps
 from reconstruction.meshes.baking import ViewBaker
-from reconstruction.meshes.finish import material
-from reconstruction.meshes.light import light_sheet
+from reconstruction.meshes.greedy_insertion import light_sheet
+from reconstruction.meshes.pbr_material import material
 from reconstruction.meshes.standing import placed
 from reconstruction.model import Surface
 from reconstruction.wording import listed

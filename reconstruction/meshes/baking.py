@@ -7,8 +7,8 @@ import numpy as np
 
 from reconstruction import display
 from reconstruction.meshes.atlas import Atlas, unwrap
-from reconstruction.meshes.finish import material
 from reconstruction.meshes.measures import corner_angles, summed, vertex_normals
+from reconstruction.meshes.pbr_material import material
 from reconstruction.meshes.planar import barycentric, nearest_inside, rasterised
 from reconstruction.meshes.ray_casting import Places, RayCaster
 from reconstruction.model import Bools, Floats, Ints, Surface

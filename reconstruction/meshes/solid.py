@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from reconstruction.display import Y_UP
-from reconstruction.meshes.light import enough_for, light_mesh, sheet_cells
+from reconstruction.meshes.greedy_insertion import enough_for, light_mesh, sheet_cells
 from reconstruction.meshes.planar import filled
 from reconstruction.meshes.topology import outline
 from reconstruction.meshes.triangulation import mesh_of_cells

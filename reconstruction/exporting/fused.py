@@ -69,7 +69,7 @@ def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, asset: bool) -
 
     from reconstruction.files.exports import interchange  # loads trimesh, which a scan need not wait for
 
-    skin, frame = textured(fine, mesh), "millimetres, the first view's camera frame"
+    skin, frame = textured(fine, mesh, model.charts), "millimetres, the first view's camera frame"
     if asset or suffix == ".glb":
         skin, frame = placed(skin, upright_axes(model), up=1), "metres, standing on y = 0"
     if asset:
@@ -78,7 +78,7 @@ def _write(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, asset: bool) -
         companions = listed(file.name for file in interchange.write_obj(path, skin, upright=asset))
         return f", textured by {companions}; {frame}"
     interchange.write_glb(path, skin)
-    return f" with an sRGB texture{'' if mesh is fine else ' and a normal map'}; {frame}"
+    return f" with an sRGB texture{'' if skin.normal_map is None else ' and a normal map'}; {frame}"
 
 
 def _write_solid(path: Path, model: FusedModel, fine: Mesh, mesh: Mesh, base: float | None) -> str:

@@ -11,7 +11,7 @@ from reconstruction.errors import InputError
 from reconstruction.files.npz import read_arrays, write_arrays
 from reconstruction.files.reading import FORMAT_VERSION, check_version
 from reconstruction.model import Camera, FusedModel
-from reconstruction.model.chart import Chart
+from reconstruction.model.chart import Chart, FineNormals
 from reconstruction.remedies import InTerminal, Remedy
 
 MODEL_FILE = "model.npz"
@@ -39,6 +39,7 @@ _CHART_TYPES: dict[str, Any] = {
     "picture_size": np.int64,
     "to_model": np.float64,
 }
+_FINE_TYPES: dict[str, Any] = {"normals": np.int8, "K": np.float64, "pitch": np.float64, "warp": np.float64}
 
 
 def write_model(path: Path | str, model: FusedModel) -> None:
@@ -50,6 +51,8 @@ def write_model(path: Path | str, model: FusedModel) -> None:
         parts = chart.points, chart.colours, chart.K, camera.K, (camera.width, camera.height), chart.to_model
         for (name, kind), values in zip(_CHART_TYPES.items(), parts, strict=True):
             arrays[f"view_{at}_{name}"] = np.asarray(values, kind)
+        for name, kind in _FINE_TYPES.items() if chart.fine else ():
+            arrays[f"view_{at}_fine_{name}"] = np.asarray(getattr(chart.fine, name), kind)
     notes = {"format_version": FORMAT_VERSION, "version": __version__}
     write_arrays(Path(path), notes | arrays, compress=False)
 
@@ -114,7 +117,20 @@ def _read_charts(path: Path, listed: Any) -> tuple[Chart, ...]:
             )
             camera = Camera(int(size[0]), int(size[1]), picture_K.reshape(3, 3))
             grids = points.reshape(*points.shape[:2], 3), colours.reshape(points.shape)
-            charts.append(Chart(str(name), *grids, K.reshape(3, 3), camera, to_model.reshape(4, 4)))
+            pose, fine = to_model.reshape(4, 4), _read_fine(path, at)
+            charts.append(Chart(str(name), *grids, K.reshape(3, 3), camera, pose, fine))
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the arrays of its views are damaged ({error}).", FUSE_AGAIN) from error
     return tuple(charts)
+
+
+def _read_fine(path: Path, at: int) -> FineNormals | None:
+    if not (stored := read_arrays(path, [f"view_{at}_fine_{part}" for part in _FINE_TYPES], FUSE_AGAIN)):
+        return None
+    normals, K, pitch, warp = (
+        stored[f"view_{at}_fine_{part}"].astype(kind, casting="same_kind", copy=False)
+        for part, kind in _FINE_TYPES.items()
+    )
+    if not pitch > 0:
+        raise ValueError("a pixel has no width")
+    return FineNormals(normals.reshape(*normals.shape[:2], 3), K.reshape(3, 3), float(pitch), float(warp))

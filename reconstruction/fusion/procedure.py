@@ -8,16 +8,17 @@ import numpy as np
 
 from reconstruction.errors import InputError
 from reconstruction.fusion import verdict
-from reconstruction.fusion.charting import chart_of, final_points, sigma_of
+from reconstruction.fusion.charting import chart_of, final_points, fine_normals, sigma_of, with_fine_normals
 from reconstruction.fusion.complexion import evened
 from reconstruction.fusion.consistency import Consistency
 from reconstruction.fusion.fitting import Fit, fit_views
 from reconstruction.fusion.merging import merge
 from reconstruction.fusion.outcome import FusedView, Fusion, too_few_left
 from reconstruction.fusion.views import FEWEST_PIXELS, View
-from reconstruction.meshes.measures import area_share, vertex_areas
+from reconstruction.meshes.measures import area_share, typical_edge, vertex_areas
 from reconstruction.model import Camera, Floats, FusedModel, Surface
 from reconstruction.model.algebra import unit
+from reconstruction.model.chart import FineNormals
 from reconstruction.progress import Progress, silent
 from reconstruction.registration import rigid
 
@@ -32,9 +33,12 @@ def fuse_surfaces(
     motor: bool, closed: bool, keep_plate: bool, living: bool | None, progress: Progress = silent,
 ) -> Fusion:  # fmt: skip
     """See `reconstruction.fuse`."""
-    views, matrices, cameras = [], [], []
+    views, matrices, cameras, fine = [], [], [], []
     for surface in surfaces:
-        views.append(View.of(surface).reduced(MOST_PIXELS))
+        whole = View.of(surface)
+        views.append(whole.reduced(MOST_PIXELS))
+        fine.append(fine_normals(whole))
+        del whole
         matrices.append(surface.colour_matrix)
         cameras.append(surface.camera)
     names = [str(number) for number in range(1, len(views) + 1)] if names is None else list(names)
@@ -55,7 +59,7 @@ def fuse_surfaces(
         fit = fit_views(views, candidates, angles, progress, keep_plate=keep_plate, living=living)
 
     progress("Making the mesh", 0.0)
-    model = _model(fit, names, cameras, matrices[fit.used[0]], closed=closed)
+    model = _model(fit, names, cameras, fine, matrices[fit.used[0]], closed=closed)
     return _account(model, fit, names, angles, motor=motor and degrees is not None)
 
 
@@ -71,9 +75,15 @@ def _check(views: list[View], names: list[str], angles: Floats) -> None:
 
 
 def _model(
-    fit: Fit, names: list[str], cameras: list[Camera], matrix: Floats | None, *, closed: bool
+    fit: Fit,
+    names: list[str],
+    cameras: list[Camera],
+    fine: list[FineNormals],
+    matrix: Floats | None,
+    *,
+    closed: bool,
 ) -> FusedModel:
-    """`names` and `cameras` are those of all views."""
+    """`names`, `cameras` and `fine` are those of all views."""
     views, poses, up, front = fit.posed.views, fit.posed.poses, fit.up, None
     if fit.front is not None:
         axes = poses[fit.front][:3, :3].T
@@ -88,6 +98,11 @@ def _model(
     charts = tuple(
         chart_of(names[at], view, each, pose, cameras[at], matrix, len(views))
         for at, view, each, pose in zip(fit.used, fit.photographed, points, poses, strict=True)
+    )
+    edge = typical_edge(skin.vertices, skin.faces)
+    charts = tuple(
+        with_fine_normals(chart, fine[at], each, edge)
+        for chart, at, each in zip(charts, fit.used, warped, strict=True)
     )
     arrays = skin.vertices, skin.faces, skin.normals, skin.albedo, skin.seen
     return FusedModel(

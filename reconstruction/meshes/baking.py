@@ -1,19 +1,21 @@
 """Painting the colours and normals of a fine mesh, or of a single view, onto a coarser mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from reconstruction import display
 from reconstruction.meshes.atlas import Atlas, unwrap
-from reconstruction.meshes.measures import corner_angles, summed, vertex_normals
+from reconstruction.meshes.fine_normals import FineRelief
+from reconstruction.meshes.measures import corner_angles, summed, typical_edge, vertex_normals
 from reconstruction.meshes.pbr_material import material
 from reconstruction.meshes.planar import barycentric, nearest_inside, rasterised
 from reconstruction.meshes.ray_casting import Places, RayCaster
 from reconstruction.model import Bools, Floats, Ints, Surface
 from reconstruction.model.algebra import dot, tangents, unit
 from reconstruction.model.camera import pixel_rays
+from reconstruction.model.chart import Chart
 from reconstruction.model.mesh import Mesh, TexturedMesh
 
 _TEXELS_PER_VERTEX = 5  # of the fine mesh; charts fill some 60% of an atlas
@@ -23,16 +25,18 @@ _BLOCK = 1 << 17  # texels
 _FINISH_SIDE = 1024  # texels at most: the gloss is fitted on a grid that is coarser still
 
 
-def textured(fine: Mesh, coarse: Mesh) -> TexturedMesh:
-    """`coarse` with the colours of `fine`, and with a normal map unless they are the same mesh."""
-    side = int(np.clip((_TEXELS_PER_VERTEX * len(fine.vertices)) ** 0.5, *_SIDES))
+def textured(fine: Mesh, coarse: Mesh, charts: Sequence[Chart] = ()) -> TexturedMesh:
+    """`coarse` with the colours of `fine`, and with a normal map if that or its `charts` have more detail."""
+    edge = typical_edge(fine.vertices, fine.faces)
+    relief = FineRelief(charts, edge)
+    side = int(np.clip((_TEXELS_PER_VERTEX * len(fine.vertices)) ** 0.5 * edge / relief.pitch, *_SIDES))
     atlas = unwrap(coarse.vertices, coarse.faces, side)
     texels = _Texels.of(atlas)
     spread = nearest_inside(texels.covered)
     colours, bumps = np.empty((2, len(texels.indices), 3), np.uint8)
 
     vertices, normals = coarse.vertices[atlas.sources], coarse.normals[atlas.sources]
-    if coarse is fine:
+    if coarse is fine and not relief:
         own = fine.colours[atlas.sources]
         for block, places in texels.blocks():
             colours[block] = places.blend(own).round()
@@ -41,13 +45,14 @@ def textured(fine: Mesh, coarse: Mesh) -> TexturedMesh:
     normals = vertex_normals(coarse.vertices, coarse.faces, coarse.normals)[atlas.sources]
     along_u = _tangents(vertices, normals, atlas)
     frames = _frames(normals, along_u)
-    edges = np.linalg.norm(vertices[atlas.faces[:, 0]] - vertices[atlas.faces[:, 1]], axis=1)
-    caster, reach = RayCaster(fine.vertices, fine.faces), _REACH * float(np.median(edges))
+    caster, reach = RayCaster(fine.vertices, fine.faces), _REACH * typical_edge(vertices, atlas.faces)
     for block, places in texels.blocks():
         axes = [unit(places.blend(axis)) for axis in frames]
         found = _counterparts(caster, fine, places.blend(vertices), axes[2], reach)
         colours[block] = found.blend(fine.colours).round()
-        bumps[block] = display.quantise((_in_frames(found.blend(fine.normals), *axes) + 1) / 2)
+        true = found.blend(fine.normals)
+        true = relief.added(found.blend(fine.vertices), unit(true)) if relief else true
+        bumps[block] = display.quantise((_in_frames(true, *axes) + 1) / 2)
     return TexturedMesh(vertices, atlas.faces, normals, atlas.uv, colours[spread], bumps[spread], along_u)
 
 

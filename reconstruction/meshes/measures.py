@@ -28,6 +28,12 @@ def vertex_areas(vertices: Floats, faces: Ints) -> Floats:
     return np.bincount(faces.ravel(), thirds, len(vertices)).astype(float, copy=False)
 
 
+def typical_edge(vertices: Floats, faces: Ints) -> float:
+    """The median length in mm."""
+    some = faces[:: len(faces) // 100_000 + 1]
+    return float(np.median(np.linalg.norm(vertices[some[:, 0]] - vertices[some[:, 1]], axis=1)))
+
+
 def face_volumes(vertices: Floats, faces: Ints) -> Floats:
     """(k,) mm³ between each face and the origin. Those of a closed piece add up to its own."""
     a, b, c = vertices.astype(float)[faces.T]

@@ -10,6 +10,16 @@ from reconstruction.model.camera import Camera
 
 
 @dataclass(frozen=True, eq=False)
+class FineNormals:
+    """A view's own, where its pixels are finer than the model's mesh."""
+
+    normals: Ints  # (H, W, 3) int8 127ths, in the view's camera frame; 0 where unknown
+    K: Floats  # (3, 3) of their grid
+    pitch: float  # mm, a pixel's width on the subject
+    warp: float = 0.0  # mm by which fusion moved the view's points at most, beyond its pose
+
+
+@dataclass(frozen=True, eq=False)
 class Chart:
     """One view's surface in the model's frame, on a grid that may be a coarser crop of its picture."""
 
@@ -19,6 +29,7 @@ class Chart:
     K: Floats  # (3, 3) of this grid
     camera: Camera  # of the whole picture, free of distortion
     to_model: Floats  # (4, 4) from the view's camera frame
+    fine: FineNormals | None = None
 
     @cached_property
     def mask(self) -> Bools:

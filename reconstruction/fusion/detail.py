@@ -19,6 +19,7 @@ F = np.float32
 REACH = 1.5  # voxels from the coarse mesh within which a view's surface is the same one
 LEAST_ALIKE = 0.4  # cosine between their normals, or it is the other side of a thin part
 LEAST_WEIGHT = 0.003  # of a pixel that counts as having measured a vertex
+FADE = 0.035  # of the subject's width, over which a view fades out: 7 mm on a head
 PINHOLE = 4  # rings of vertices: a gap this narrow is a crease or a contour, bridged within a pixel or two
 ROW = 4096  # OpenCV looks up pictures of points, whose sides are limited
 
@@ -49,7 +50,7 @@ def lay_on_views(
     around = _neighbour_mean(faces, len(both))
     vertices, normals = around @ both[:, :3].astype(F), unit(around @ both[:, 3:].astype(F))
 
-    sums, seen = np.zeros((len(vertices), 7 + views[0].albedo.shape[2]), F), np.zeros(len(vertices), np.uint8)
+    sums, seen = np.zeros((len(vertices), 8 + views[0].albedo.shape[2]), F), np.zeros(len(vertices), np.uint8)
     for start in range(0, len(views), 2):
         batch = list(zip(views, poses, weights, notes, strict=True))[start : start + 2]
         for chosen, values in in_threads(
@@ -65,7 +66,7 @@ def lay_on_views(
     for _ in range(PINHOLE):
         near = around @ (~near).astype(F) == 0
     seen[near & ~measured] = 1
-    means = spread[:, 1:] / np.maximum(spread[:, :1], F(1e-20))
+    means = spread[:, 2:] / np.maximum(spread[:, 1:2], F(1e-20))
     sure = sums[:, 0] / (sums[:, 0] + F(10 * LEAST_WEIGHT))
     offsets = means[:, 0] * sure
     for _ in range(PINHOLE):
@@ -80,7 +81,10 @@ def lay_on_views(
 def _look_up(
     vertices: Floats, normals: Floats, reach: float, view: View, pose: Floats, weight: Floats, notes: Floats
 ) -> tuple[Ints, Floats]:
-    """The vertices (m,) that a view measured, and their weight times 1, offset, normal, notes and albedo."""
+    """The vertices (m,) that a view measured, and their weights.
+
+    Then, by those weights faded: 1, the offset, the normal, the notes and the albedo.
+    """
     chosen = np.flatnonzero(dot(normals, vertices - pose[:3, 3].astype(F)) < 0)
     points = rigid.moved(np.linalg.inv(pose), vertices[chosen])
     places = np.zeros((len(chosen) // ROW + 1, ROW, 2), F)
@@ -92,7 +96,7 @@ def _look_up(
         ]
 
     # A trusted pixel has no jump to any neighbour, so its depth can be interpolated.
-    weights, depth = looked_up(np.dstack([weight, view.depth])).T
+    weights, depth, fades = looked_up(np.dstack([weight, view.depth, _fading(weight)])).T
     kept = np.flatnonzero((weights > LEAST_WEIGHT) & (np.abs(depth - points[:, 2]) < 3 * reach))
     own, points, weights = unit(looked_up(view.normals)[kept]), points[kept], weights[kept]
     gaps = dot(own, points) * (depth[kept] / points[:, 2] - 1)
@@ -102,7 +106,13 @@ def _look_up(
     others = np.c_[looked_up(notes)[kept], looked_up(view.albedo)[kept]]
     values = np.c_[np.ones_like(gaps), gaps / np.maximum(alike, F(0.7)), own, others]
     good = weights > LEAST_WEIGHT
-    return chosen[kept[good]], (values * weights[:, None])[good]
+    return chosen[kept[good]], np.c_[weights, values * (weights * fades[kept])[:, None]][good]
+
+
+def _fading(weight: Floats) -> Floats:
+    """(H, W) from nearly 0 where a view ends to 1 well within, so that its end draws no line."""
+    inside = cv2.distanceTransform((weight > LEAST_WEIGHT).view(np.uint8), cv2.DIST_L2, 3)
+    return np.minimum(inside / F(FADE * np.count_nonzero(weight) ** 0.5 + 1), 1) ** 2 + F(1e-3)
 
 
 def _neighbour_mean(faces: Ints, count: int) -> csr_array:

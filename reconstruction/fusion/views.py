@@ -18,6 +18,7 @@ FAR = 1e9  # mm, the depth of the background
 FEATURES = 4  # the normal, and the log of the albedo
 ALBEDO_WEIGHT = 0.5  # a view's albedo errs about twice as much, relatively, as its normals do in radians
 STEEPEST = 6.0  # step in depth per pixel's width, from which neighbours lie on different surfaces
+DOUBTFUL = 0.3  # trust, under which a pixel is as likely a mix of two surfaces
 SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -87,6 +88,9 @@ class View:
     def front(self) -> Floats:
         """(H, W) the depth up to which the view saw empty space, with a margin for outlines and jumps."""
         front = cv2.erode(np.where(self.mask, self.depth, np.float32(FAR)), np.ones((5, 5), np.uint8))
+        # Where the subject turns away, as at a jaw, a slight error is a large one along the line of sight.
+        steep = cv2.dilate((self.mask & (self.trust < DOUBTFUL)).view(np.uint8), np.ones((5, 5), np.uint8))
+        front = np.where(steep.view(bool) & self.mask, cv2.erode(front, np.ones((9, 9), np.uint8)), front)
         # Where the picture's edge cuts the subject, it may go on unseen.
         (left, top), (right, bottom) = self.frame @ self.K[:2].T
         rows, columns = np.ogrid[: len(front), : front.shape[1]]

@@ -29,6 +29,7 @@ from rig.job import Job
 from rig.pipeline.library import Library
 from rig.simulation import scene
 from tests.console.driving import TERMINAL_WORDS, Operator, solved_with, until
+from tests.exports.reading import read_finish, read_glb
 
 pytestmark = pytest.mark.slow
 
@@ -181,6 +182,17 @@ def test_the_switch_for_full_resolution_is_heeded_and_shows_how_it_was_solved(yo
     solved_with(you, folder, "full resolution", None)
     assert read_surface(folder / "result/result.npz").depth.shape == (160, 240)
     shutil.rmtree(folder)
+
+
+def test_the_asset_button_gives_a_light_glossy_mesh_at_the_origin(you, stored, studio, tmp_path):
+    you.opens(page_of(stored, studio))
+    saved = saves(you, "GLB asset")
+    assert saved.suggested_filename == "study_participant-017_smile-asset.glb"
+    saved.save_as(file := tmp_path / saved.suggested_filename)
+    attributes, faces, _, normal_map = read_glb(file)
+    assert len(faces) <= 10_000 and normal_map.std() > 0 and read_finish(file)[2].max() > 0
+    assert attributes["POSITION"].min(axis=0) == pytest.approx(-attributes["POSITION"].max(axis=0))
+    assert not TERMINAL_WORDS.search(you.sees("triangles with maps").inner_text())
 
 
 def test_a_solve_that_fails_or_is_cancelled_says_so_and_leaves_a_model_that_is_out_of_date(

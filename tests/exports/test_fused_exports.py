@@ -1,6 +1,5 @@
 """Exports of a fused model, read back as the formats' standards say."""
 
-import io
 import sys
 from dataclasses import replace
 
@@ -8,8 +7,6 @@ import numpy as np
 import pytest
 import trimesh
 from PIL import Image
-from pygltflib import GLTF2
-from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from reconstruction import ScannerError, export
@@ -19,6 +16,7 @@ from reconstruction.meshes import decimate, model_mesh
 from reconstruction.meshes.repair import watertight
 from reconstruction.meshes.topology import is_watertight
 from reconstruction.model.algebra import angle_between, unit
+from tests.exports.reading import look_up, read_exr, read_glb, read_stl
 from tests.meshes.models import CENTRE, UP, directions_of, pebble, pebble_normals
 from tests.meshes.shapes import enclosed_volume, face_normals, plane
 
@@ -35,39 +33,10 @@ def upright(model):
 UPRIGHT = upright(MODEL)
 
 
-def read_glb(path):
-    """Vertex attributes, faces, the texture and the normal map."""
-    gltf = GLTF2().load(path)
-    primitive, material = gltf.meshes[0].primitives[0], gltf.materials[0]
-
-    def stored(index):
-        view = gltf.bufferViews[index]
-        return gltf.binary_blob()[view.byteOffset :][: view.byteLength]
-
-    def array(index, kind="<f4"):
-        accessor = gltf.accessors[index]
-        return np.frombuffer(stored(accessor.bufferView), kind).reshape(accessor.count, -1)
-
-    def picture(use):
-        image = use and gltf.images[gltf.textures[use.index].source]
-        return image and np.array(Image.open(io.BytesIO(stored(image.bufferView))))
-
-    attributes = {name: array(at) for name, at in vars(primitive.attributes).items() if at is not None}
-    pictures = picture(material.pbrMetallicRoughness.baseColorTexture), picture(material.normalTexture)
-    return attributes, array(primitive.indices, "<u4").reshape(-1, 3), *pictures
-
-
 def anywhere_on(faces):
     """A function that interpolates vertex values at the same random places, five to a face."""
     weights = np.random.default_rng(0).dirichlet(np.ones(3), (len(faces), 5))
     return lambda values: (weights @ values[faces]).reshape(-1, values.shape[1])
-
-
-def look_up(picture, uv):
-    """Filtered values from 0 to 1; `uv` runs from the upper left."""
-    at = (uv[:, ::-1] * picture.shape[:2] - 0.5).T
-    channels = np.moveaxis(picture / 255, 2, 0)
-    return np.stack([map_coordinates(channel, at, order=1, mode="nearest") for channel in channels], axis=1)
 
 
 def directions_in_glb(metres):
@@ -145,8 +114,10 @@ def test_an_obj_names_its_texture_and_its_normal_map(tmp_path):
     material = dict(
         line.split(maxsplit=1) for line in (tmp_path / "a_20b.mtl").read_text().splitlines() if line
     )
-    assert material["norm"] == material["map_Bump"]
     texture, normal_map = (np.array(Image.open(tmp_path / material[key])) for key in ("map_Kd", "norm"))
+    *strength, linear = material["map_Bump"].split()
+    assert strength == ["-bm", "1"]
+    assert 255 * read_exr(tmp_path / linear) == pytest.approx(normal_map, abs=0.1)
     mesh = trimesh.load_mesh(tmp_path / "a b.obj", process=False)
     at = anywhere_on(mesh.faces)
     uv, directions = at(mesh.visual.uv) * (1, -1) + (0, 1), directions_of(at(mesh.vertices))
@@ -169,13 +140,6 @@ def test_invented_parts_are_kept_only_on_request(tmp_path, suffix, fused, asked,
     assert (len(trimesh.load_mesh(tmp_path / f"a{suffix}").faces) == 320) == whole == ("is invented" in said)
 
 
-def read_stl(path):
-    """As a slicer reads it: vertices in one place are one."""
-    corners = trimesh.load_mesh(path, process=False).triangles.reshape(-1, 3)
-    vertices, faces = np.unique(corners, axis=0, return_inverse=True)
-    return vertices, faces.reshape(-1, 3)
-
-
 @pytest.mark.parametrize("faces", [None, 300])
 def test_an_stl_is_a_solid_that_stands_on_z(tmp_path, faces):
     vertices = SMALL.vertices.copy()
@@ -187,7 +151,9 @@ def test_an_stl_is_a_solid_that_stands_on_z(tmp_path, faces):
     assert vertices[:, 2].min() == pytest.approx(0, abs=0.001)
     right, up, front = upright(SMALL)
     expected = SMALL.vertices @ np.array([right, -front, up]).T
-    gaps, _ = KDTree(expected - expected.min(axis=0)).query(vertices - vertices.min(axis=0))
+    lowest = expected.min(axis=0)
+    lowest[2] = expected[:, 2].max() - vertices[:, 2].max()  # where it was cut
+    gaps, _ = KDTree(expected - lowest).query((vertices - vertices.min(axis=0))[vertices[:, 2] > 0])
     assert gaps.max() < (4 if faces else 0.01)  # its vertices are some 5 mm apart
 
 
@@ -233,7 +199,10 @@ def test_holes_flipped_faces_and_pinches_are_mended(seed):
     [
         (SMALL, "a.png", {}, "no grid of pixels"),
         (SMALL, "a.stl", {"closed": False}, "always watertight"),
-        (SMALL, "a.stl", {"base": 2}, "--base"),
+        (SMALL, "a.stl", {"base": -2}, "--base"),
+        (SMALL, "a.stl", {"trim": 1}, "closed"),
+        (SMALL, "a.ply", {"trim": 1}, "how uncertain"),
+        (SMALL, "a.ply", {"asset": True}, "--asset"),
         (SMALL, "a.glb", {"faces": 0}, "too few"),
         (replace(SMALL, seen=0 * SMALL.seen), "a.glb", {}, "No view measured"),
         (plane(), "a.ply", {"closed": True}, "single view"),
@@ -245,10 +214,10 @@ def test_what_cannot_be_done_is_refused(tmp_path, scan, name, options, cause):
     assert not list(tmp_path.iterdir())
 
 
-def test_without_open3d_only_textures_are_refused(tmp_path, monkeypatch):
+def test_without_open3d_only_baked_textures_are_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "open3d", None)
     with pytest.raises(ScannerError, match="Open3D cannot be loaded"):
-        export(pebble(2), tmp_path / "a.glb")
+        export(pebble(2), tmp_path / "a.glb", faces=200)
     assert "solid" in export(SMALL, tmp_path / "a.stl", faces=200)
 
 
@@ -257,3 +226,16 @@ def test_the_command_finds_the_model_in_a_capture(rig, tmp_path):
     _, said, complained = rig("export", tmp_path, tmp_path / "a.ply", "--open")
     assert "Measured parts only" in said, complained
     assert len(trimesh.load_mesh(tmp_path / "a.ply").vertices) == np.count_nonzero(SMALL.seen)
+    assert "holes" in said and "--closed" not in said
+    write_model(tmp_path / "result" / "model.npz", SMALL)
+    assert "--closed" in rig("export", tmp_path, tmp_path / "a.ply")[1]
+
+
+def test_an_asset_obj_stands_where_the_glb_does(tmp_path):
+    for name in ("a.obj", "a.glb"):
+        assert "matte" in export(SMALL, tmp_path / name, asset=True, faces=300)
+    obj, glb = trimesh.load_mesh(tmp_path / "a.obj", process=False), read_glb(tmp_path / "a.glb")[0]
+    assert obj.vertices == pytest.approx(glb["POSITION"], abs=1e-7)
+    normals = [line.split()[1:] for line in (tmp_path / "a.obj").read_text().splitlines() if line[:2] == "vn"]
+    assert np.array(normals, float) == pytest.approx(glb["NORMAL"], abs=1e-4)
+    assert obj.bounds[0] == pytest.approx(obj.bounds[1] * (-1, 0, -1), abs=1e-7)

@@ -47,7 +47,9 @@ def solve_joint(stack: Stack, options: Options, without: Collection[str] = ()) -
     summary = _coarse_to_fine(start, levels, options.progress, doubt_leds=doubt_leds, unhurried=unhurried)
     options.progress("Solving", 1.0)
 
-    median = float(np.exp(np.median(state.unknowns.log_depth[finest.mask])))
+    median = float(
+        np.exp(state.log_distance if measured else np.median(state.unknowns.log_depth[finest.mask]))
+    )
     length = start.length if measured else start.length / median
     assert optimiser.objective is not None
     depth, gains = length * median, state.unknowns.parameters.gain
@@ -91,10 +93,11 @@ def _coarse_to_fine(
     summary = None
     while levels:
         level, stage = levels[-1], stages.pop()
+        again = unhurried and summary is not None and state.unknowns.gain_field is None
         if level is not state.level:
-            optimiser.refine(level, stage)
+            optimiser.refine(level, fits_tone=stage.fits_shared or again)
         optimiser.run(stage)
-        if unhurried and summary and state.unknowns.gain_field is None and start.scale is not Scale.ALBEDO:
+        if again and start.scale is not Scale.ALBEDO:
             unhurried = False
             optimiser.run_rounds(schedule.SHARED_AGAIN_STAGE, schedule.SHARED_AGAIN)
         if stage.fits_shared and doubt_leds:

@@ -13,10 +13,10 @@ from nicegui.events import GenericEventArguments
 from reconstruction.errors import ScannerError
 from reconstruction.model import Bools
 from reconstruction.report.page import as_jpeg
+from rig import heap
 from rig.console.pages import parts
 from rig.console.pages.parts import box, card, words
 from rig.console.pages.tab import Tab, printable
-from rig.console.worker import heap
 from rig.console.worker.jobs import Blob
 from rig.pipeline.library import StoredScan
 from rig.pipeline.masking import MaskChanged, MaskSheet, Stroke, set_mask_aside

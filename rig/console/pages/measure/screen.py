@@ -5,12 +5,12 @@ from functools import partial
 from nicegui import run, ui
 
 from reconstruction.errors import ScannerError
+from rig import heap
 from rig.console.pages import parts
 from rig.console.pages.measure import figures, marks, picture, visits
 from rig.console.pages.measure.bench import Bench
 from rig.console.pages.parts import box, card, words
 from rig.console.pages.tab import Tab
-from rig.console.worker import heap
 from rig.console.worker.desk import Desk
 from rig.pipeline.library import StoredScan
 

@@ -7,7 +7,7 @@ import numpy as np
 from reconstruction.errors import InputError
 from reconstruction.files.geometry import GEOMETRY_SUFFIXES, read_geometry
 from reconstruction.files.result_paths import read_result
-from reconstruction.meshes import measured_part, measured_points, triangulate
+from reconstruction.meshes import bounded_mesh, measured_part, measured_points
 from reconstruction.model import Floats, FusedModel, Ints, Surface
 
 UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
@@ -30,7 +30,7 @@ def read_reference(path: Path, units: str | None = None) -> tuple[Floats, Ints |
     faces: Ints | None
     if suffix == ".npz":
         result = read_result(path)
-        mesh = measured_part(result) if isinstance(result, FusedModel) else triangulate(result)
+        mesh = measured_part(result) if isinstance(result, FusedModel) else bounded_mesh(result)
         vertices, faces = mesh.vertices, mesh.faces
     else:
         geometry = read_geometry(path)

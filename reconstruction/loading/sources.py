@@ -108,11 +108,14 @@ def open_source(
     _check_millimetres(stored)
     _check_count(folder, frames, stored)
     grid, binning, resized = _common_grid(frames.lit[0], header, stored)
+    if balance:  # A grey pixel stays where it is when the resolution is switched.
+        balance.check_fits(grid.width, grid.height, header.channels)
     fine = None
     if tiles or full_resolution:
         wanted = _sensor_grid(grid, header, binning) if full_resolution else FineGrid(grid, 1, binning)
         factor = binning_for_memory(len(frames.lit), grid)
         grid, binning = bin_camera(grid, factor), binning * factor
+        balance = balance and balance.coarser(factor)
         fine = replace(wanted, factor=wanted.factor * factor) if wanted.factor * factor > 1 else None
     if len(frames.lit) * grid.width * grid.height > MAX_STACK_PIXELS:
         raise InputError(
@@ -120,10 +123,6 @@ def open_source(
             f"the limit is {MAX_STACK_PIXELS // 10**6} million pixels in all.",
             "Scale the frames down by a whole factor.",
         )
-    if balance:
-        shown = fine.camera if fine else grid
-        balance.check_fits(shown.width, shown.height, header.channels)
-        balance = balance.coarser(fine.factor) if fine else balance
     check_memory(folder, len(frames.lit), header, grid)
     warnings += (*stored.warnings, *resized, *_about_the_files(folder, frames, headers))
     settings = manifest.account() if manifest else {}

@@ -5,10 +5,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from reconstruction.meshes.triangulation import triangulate
 from reconstruction.model import Floats, FusedModel, Surface
 from reconstruction.model.algebra import unit
 from reconstruction.model.grids import bounding_window, enlarged_window
 from reconstruction.model.mesh import Mesh
+
+_MOST_VERTICES = 6_100_000  # as in the largest mesh.ply: 320 MB
 
 
 def decimate(mesh: Mesh, faces: int) -> Mesh:
@@ -51,6 +54,11 @@ def thinned(surface: Surface, pixels: int, *, averaged: bool = False) -> Surface
     np.copyto(normals[window], unit(means(surface.normals)), where=smooth[..., None])
     np.copyto(albedo[window], means(surface.albedo), where=smooth[..., None])
     return replace(light, depth=depth, normals=normals, albedo=albedo)
+
+
+def bounded_mesh(surface: Surface) -> Mesh:
+    """A vertex for each pixel, unless that would take gigabytes, as at full resolution."""
+    return triangulate(thinned(surface, _MOST_VERTICES, averaged=True))
 
 
 def measured_points(scan: Surface | FusedModel, count: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from reconstruction.files.exports.ply import write_ply
 from reconstruction.files.result_paths import read_result
 from reconstruction.files.spreadsheets import Cell, as_csv
-from reconstruction.meshes import model_mesh, thinned, triangulate
+from reconstruction.meshes import bounded_mesh, model_mesh
 from reconstruction.model import FusedModel
 from rig.job import Job
 from rig.study.subjects import subject_key
@@ -27,7 +27,6 @@ Subjects and scans have new codes in a random order. `day` counts from the subje
 Columns that end in _sd are one standard deviation, and those in _doubts say why not to rely on a figure.
 """
 _GREY = 180
-_MOST_VERTICES = 6_100_000  # as in the largest mesh.ply: 320 MB
 
 
 def write_shareable(file: BinaryIO, table: Table, job: Job) -> bytes:
@@ -73,9 +72,6 @@ def write_shareable(file: BinaryIO, table: Table, job: Job) -> bytes:
 def _bare_shape(file: Path, scratch: Path) -> bytes:
     """The albedo is as good as a photograph."""
     result = read_result(file)
-    if isinstance(result, FusedModel):
-        mesh = model_mesh(result)
-    else:
-        mesh = triangulate(thinned(result, _MOST_VERTICES, averaged=True))
+    mesh = model_mesh(result) if isinstance(result, FusedModel) else bounded_mesh(result)
     write_ply(scratch, replace(mesh, colours=np.full_like(mesh.colours, _GREY)))
     return scratch.read_bytes()

@@ -163,6 +163,15 @@ def test_frames_that_are_finer_than_their_calibration_are_solved_at_their_own_si
     assert json.loads((tmp_path / "result/report.json").read_text())["inputs"]["request"]["full_resolution"]
 
 
+def test_a_grey_pixel_is_the_same_at_either_resolution(tmp_path):
+    folder = Plate(120, 96).as_raw(tmp_path)
+    binned, full, elsewhere = (
+        load_stack(folder, white_balance=grey, full_resolution=fine).colour_matrix
+        for grey, fine in [("grey:40,28", False), ("grey:40,28", True), ("grey:20,14", False)]
+    )
+    assert np.allclose(binned, full) and not np.allclose(binned, elsewhere, rtol=0.05)
+
+
 def test_fifty_frames_of_24_megapixels_make_a_stack_of_a_gigabyte():
     assert memory.binning_for_memory(50, Camera(6000, 4000, np.eye(3))) == 4
     assert memory.binning_for_memory(8, Camera(3000, 2000, np.eye(3))) == 1

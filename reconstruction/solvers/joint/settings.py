@@ -80,6 +80,7 @@ TETHER_PIXELS = 8  # over which a tile's depth may leave the coarser level's: tw
 LONGEST_STEP = 0.1  # log depth or log gain, beyond which the linearisation does not hold
 SETTLED = 3e-4  # median change of log depth that ends a round: well under any stated uncertainty
 COARSE_PIXELS = 16_000  # on levels up to this, the normal prior is blurred; on finer ones that costs detail
+NOISY_TURN = 0.03  # radians from the depth map, up to which a normal differs mostly by its noise
 FINAL_NORMAL_SIGMA = 0.015  # radians from the depth map, which averages noise out of the normals
 TILE_NORMAL_SIGMA = 0.005  # likewise for photosites, of which those of a faint colour are far noisier
 FINAL_NORMAL_TAIL = 0.2  # radians from it that are no longer noise; 0.15 to 0.3 do alike

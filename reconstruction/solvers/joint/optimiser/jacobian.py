@@ -10,6 +10,7 @@ from reconstruction.forward.reflectance import DIFFUSE_TERMS
 from reconstruction.forward.response import tone_basis
 from reconstruction.model import Floats, Ints
 from reconstruction.optimisation.blocks import Blocks
+from reconstruction.solvers.joint import settings
 from reconstruction.solvers.joint.model.residuals import Observations, observe
 from reconstruction.solvers.joint.model.state import State
 
@@ -22,6 +23,21 @@ class Jacobian(NamedTuple):
     dense: Floats  # (k, m, n)
     per_frame: Floats  # (j, m, n)
     order: Ints  # (K,) where each unknown of the blocks stands among the k and then the (m, j)
+
+
+def noiseless_by_material(state: State) -> Floats:
+    """`Observations.by_material` of all pixels, at the depth map's normals where only noise parts the two.
+
+    These are instrumental variables. At a pixel's own normal the derivatives share its noise with the edges'
+    residuals, and the fit would choose a material that flattens the noise, and the relief with it.
+    """
+    own = state.unknowns.scaled_normals
+    albedo = np.linalg.norm(own, axis=0) + 1e-9
+    turn = state.prior_normals / (np.linalg.norm(state.prior_normals, axis=0) + 1e-9) - own / albedo
+    turn /= 1 + np.sum(turn**2, axis=0) / settings.NOISY_TURN**2
+    denoised = copy(state)
+    denoised.unknowns = replace(state.unknowns, scaled_normals=own + albedo * turn)
+    return observe(denoised, state.level.pixels, materials=True).by_material
 
 
 def jacobian(state: State, seen: Observations, blocks: Blocks) -> Jacobian:

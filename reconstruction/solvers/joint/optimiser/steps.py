@@ -15,7 +15,7 @@ from reconstruction.solvers.joint.model.response import light_of
 from reconstruction.solvers.joint.model.state import State, Unknowns
 from reconstruction.solvers.joint.optimiser.covariance import design_effect, distance_sigma
 from reconstruction.solvers.joint.optimiser.depth_system import depth_system, following_depth, turned
-from reconstruction.solvers.joint.optimiser.jacobian import jacobian
+from reconstruction.solvers.joint.optimiser.jacobian import jacobian, noiseless_by_material
 from reconstruction.solvers.joint.optimiser.schur import eliminate_depth, eliminate_pixels
 from reconstruction.solvers.joint.terms.cast_shadows import CastShadows
 from reconstruction.solvers.joint.terms.integrability import Integrability
@@ -111,7 +111,10 @@ class Objective:
 
     def _shared_direction(self, blocks: Blocks) -> Direction:
         state, level, now, edges = self.state, self.state.level, self.state.unknowns, self.integrability
-        seen = observe(state, level.pixels, materials=True)
+        noisy = len(level.pixels) > settings.COARSE_PIXELS
+        seen = observe(state, level.pixels, materials=not noisy)
+        if noisy:
+            seen = replace(seen, by_material=noiseless_by_material(state))
         pixels = eliminate_pixels(seen, jacobian(state, seen, blocks), self.photometric.precision)
         # A Schur complement is definite only if all its parts are linearised at one place.
         edges.equations[: len(pixels.equations), level.mask] = pixels.equations

@@ -41,11 +41,12 @@ class Consistency:
     contradicted: float
     correlation: float  # of its detail with the others', on average
     disputed: Bools  # (H, W) where the frontal view of someone who moved stands against another
+    overruled: Bools  # (H, W) where it is that other, and does not tell what is empty either
 
 
 def check_consistency(posed: PosedViews, front: int | None = None) -> list[Consistency]:
     """The `front` view, if there is one, has the last word on what it faces."""
-    fronts = in_threads(lambda view: view.front(), posed.views)
+    fronts = in_threads(lambda view: view.front(cautious=True), posed.views)
     found = [_consistency(posed, own, fronts, own == front) for own in range(len(posed.views))]
     return found if front is None else _yielding(posed, found, front)
 
@@ -107,6 +108,7 @@ def _consistency(posed: PosedViews, own: int, fronts: list[Floats], prevails: bo
         float(view.trust[contradicted].sum()) / trusted,
         float(correlation.sum() / (overlap.sum() + 1e-6)),
         faced & contradicted,
+        np.zeros_like(faced),
     )
 
 
@@ -132,19 +134,29 @@ def _yielding(posed: PosedViews, found: list[Consistency], front: int) -> list[C
     side = 2 * round(DISPUTED_WIDTH * frontal.count**0.5 / 2) + 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
     patches = cv2.morphologyEx((disputed & ~found[front].sure).view(np.uint8), cv2.MORPH_CLOSE, SQUARE)
-    disputed = (
-        cv2.dilate(cv2.morphologyEx(patches, cv2.MORPH_OPEN, disc), disc, iterations=2).view(bool) & faced
-    )
+    patches = cv2.dilate(cv2.morphologyEx(patches, cv2.MORPH_OPEN, disc), disc, iterations=2)
+    disputed = patches.view(bool) & frontal.mask  # with what it faces less well, as between the lips
 
     weight = np.where(disputed, frontal.trust * frontal.facing(), found[front].weight)
     changed = {
         front: replace(found[front], weight=weight, sure=found[front].sure & ~disputed, disputed=disputed)
     }
+    face = frontal.points_at(*np.nonzero(faced))
     for own, (rows, columns, there, near) in covered.items():
         kept = np.ones_like(found[own].sure)
         kept[rows, columns] = ~(near & disputed[there])
-        changed[own] = replace(found[own], weight=found[own].weight * kept, sure=found[own].sure & kept)
+        # The inside of a mouth would otherwise stay, as a hollow behind closed lips.
+        was, seen = found[own], rigid.moved(posed.motion(front, own), face)
+        kept &= was.sure | ~_looking_through(posed.views[own], seen, was.tolerance)
+        changed[own] = replace(was, weight=was.weight * kept, sure=was.sure & kept, overruled=~kept)
     return [changed[own] for own in range(len(found))]
+
+
+def _looking_through(view: View, points: Floats, tolerance: float) -> Bools:
+    """(H, W) where it sees through the surface of these points (n, 3), which are in its own frame."""
+    flags = np.zeros(view.depth.shape, np.uint8)
+    flags[view.pixels_of(points[view.sees_through(points, view.front(), AFLOAT * tolerance)])] = 1
+    return cv2.dilate(flags, SQUARE, iterations=4).view(bool)  # past the margin of `front`
 
 
 def _anchored(kept: Bools, confirmed: Bools) -> Bools:

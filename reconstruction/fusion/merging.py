@@ -38,7 +38,7 @@ def merge(
         size = float(np.ptp(np.percentile(points, [0.1, 99.9], axis=0), axis=0).max())
         voxel = max(VOXEL * float(np.median([view.pitch for view in views])), size / MOST_VOXELS)
         grid = Grid.around(points, up, voxel, floor)
-        field = signed_distance(grid, views, poses, weights, on_floor=on_plate)
+        field = signed_distance(grid, views, poses, consistencies, on_floor=on_plate)
         vertices, faces = zero_surface(grid, field)
         if len(faces):
             notes = [

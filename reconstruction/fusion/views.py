@@ -85,12 +85,18 @@ class View:
         whole = (self.mask & (step < 2 * STEEPEST * self.pitch)).astype(np.float32)
         return self.confidence * whole * cv2.blur(whole, (3, 3))
 
-    def front(self) -> Floats:
-        """(H, W) the depth up to which the view saw empty space, with a margin for outlines and jumps."""
+    def front(self, *, cautious: bool = False) -> Floats:
+        """(H, W) the depth up to which the view saw empty space, with a margin for outlines and jumps.
+
+        What removes surface is `cautious`. A test of poses counts many points, and needs all the evidence.
+        """
         front = cv2.erode(np.where(self.mask, self.depth, np.float32(FAR)), np.ones((5, 5), np.uint8))
-        # Where the subject turns away, as at a jaw, a slight error is a large one along the line of sight.
-        steep = cv2.dilate((self.mask & (self.trust < DOUBTFUL)).view(np.uint8), np.ones((5, 5), np.uint8))
-        front = np.where(steep.view(bool) & self.mask, cv2.erode(front, np.ones((9, 9), np.uint8)), front)
+        if cautious:
+            # Where the subject turns away, as at a jaw, a slight error is a large one along the ray.
+            steep = cv2.dilate(
+                (self.mask & (self.trust < DOUBTFUL)).view(np.uint8), np.ones((5, 5), np.uint8)
+            )
+            front = np.where(steep.view(bool) & self.mask, cv2.erode(front, np.ones((9, 9), np.uint8)), front)
         # Where the picture's edge cuts the subject, it may go on unseen.
         (left, top), (right, bottom) = self.frame @ self.K[:2].T
         rows, columns = np.ogrid[: len(front), : front.shape[1]]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, uniform_filter
 from skimage.measure import marching_cubes
 
+from reconstruction.fusion.consistency import Consistency
 from reconstruction.fusion.views import View
 from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.algebra import dot, tangents
@@ -78,26 +79,27 @@ def _vote(first: int, last: int, camera: Floats, pixels: Floats, sums: Floats, w
                     weights[i, j, k] += weight
 
 
-def _pixels(view: View, weight: Floats, band: float) -> Floats:
+def _pixels(view: View, weight: Floats, overruled: Bools, band: float) -> Floats:
     """(H, W, 8): weight; depth up to which space is empty; depth; the band's reach in depth; tangent plane.
 
     The plane gives the distance, in bands, of a point in the camera's homogeneous pixel coordinates.
     """
     facing = -dot(view.normals, view.rays())
     reach = F(band) / np.maximum(facing, F(0.4))
-    front = np.where(weight > 0, view.depth - reach, view.front() - 3 * F(band))
+    front = np.where(weight > 0, view.depth - reach, view.front(cautious=True) - 3 * F(band)) * ~overruled
     plane = view.normals @ (np.linalg.inv(view.K) / band).astype(F)
     return np.dstack([weight, front, view.depth, reach, plane, facing * view.depth / F(band)])
 
 
 def signed_distance(
-    grid: Grid, views: list[View], poses: list[Floats], weights: list[Floats], *, on_floor: bool
+    grid: Grid, views: list[View], poses: list[Floats], consistencies: list[Consistency], *, on_floor: bool
 ) -> Floats:
     """From -1 inside to 1 outside, with one more voxel of empty space all round."""
     sums, total = np.zeros((2, *grid.shape), F)
-    for view, pose, weight in zip(views, poses, weights, strict=True):
+    for view, pose, each in zip(views, poses, consistencies, strict=True):
+        pixels = _pixels(view, each.weight, each.overruled, BAND * grid.voxel)
         camera = (view.K @ (np.linalg.inv(pose) @ grid.to_first)[:3]).astype(F)
-        in_bands(_vote, 0, len(sums), camera, _pixels(view, weight, BAND * grid.voxel), sums, total, size=16)
+        in_bands(_vote, 0, len(sums), camera, pixels, sums, total, size=16)
     known = total > LEAST_WEIGHT
     field = np.divide(sums, total, out=sums, where=known)
     # The subject ends within the grid, except that it stands on the floor.

@@ -167,7 +167,6 @@ def test_what_is_typed_outlasts_a_cut_in_the_network(you, stored, studio):
 
 def test_the_switch_for_full_resolution_is_heeded_and_shows_how_it_was_solved(you, studio):
     you.goes_to("Scan")
-    you.presses("None")
     you.types("Name", "fine")
     you.presses("Full resolution")
     you.page.locator(".panel").get_by_role("button", name="Scan", exact=True).click()

@@ -24,7 +24,7 @@ SKULL = scene.sitter().parts[0]
 
 
 def solved(subject, number):
-    return solve(ROOM.in_series(subject, number).stack(), keep_islands=True).surface
+    return solve(ROOM.in_series(subject, number).stack(), keep_islands=True, unhurried=True).surface
 
 
 @cache
@@ -68,8 +68,11 @@ def test_the_model_is_the_face_of_the_frontal_view_from_ear_to_ear():
     cheek = np.linalg.norm(points - CHEEK, axis=1) < 8  # It had moved by 1 mm in both other views.
     assert np.median(off[cheek]) < frontal_error()
     assert all((np.abs(points - (side * 72, 134, -6)).max(axis=1) < 10).sum() > 20 for side in (1, -1))
-    sigma = np.hypot(fusion.model.sigma[chosen], 0.2)  # with the error of the distance
-    assert np.mean(off < 3 * sigma) > 0.97
+    # `sigma` leaves out the error of scale that all vertices share, so the best scale is looked for.
+    seen = rigid.moved(np.linalg.inv(fusion.views[1].to_first), fusion.model.vertices[chosen].astype(float))
+    scaled = (SKULL.in_own_frame(scale * seen) for scale in np.linspace(0.997, 1.003, 31))
+    off = min((np.abs(SKULL.solid.shape.distance(each)) for each in scaled), key=np.median)
+    assert np.median(off) < 0.2 and np.mean(off < 3 * fusion.model.sigma[chosen]) > 0.99
 
 
 def test_held_rigid_the_same_views_are_worse():

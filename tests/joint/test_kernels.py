@@ -95,7 +95,7 @@ class Patch:
         self.state.weights[np.random.default_rng(1).random(self.state.weights.shape) < 0.1] *= -1
 
     def observe(self):
-        return observe(self.state, self.level.pixels)
+        return observe(self.state, self.level.pixels, materials=True)
 
     def edges(self, jumps=False):
         return Integrability(self.state, Photometric(self.state, NO_PRIOR).equations, jumps=jumps)

@@ -27,7 +27,7 @@ from reconstruction.solvers.joint.model.tile import (
     RESIDUAL,
     RX,
     RY,
-    SCRATCH,
+    scratch,
     TERMS,
     TILE,
     VALUE,
@@ -104,7 +104,7 @@ def observe(state: State, pixels: Ints, *, materials: bool = False) -> Observati
     )
 
     def run(first: int, last: int) -> None:
-        _observe(first, last, np.zeros(SCRATCH, np.float32), *scene, state.weights, rows, columns, out)
+        _observe(first, last, scratch(), *scene, state.weights, rows, columns, out)
 
     in_bands(run, 0, len(pixels), size=30_000 // count)
     values, weights, visibility = (

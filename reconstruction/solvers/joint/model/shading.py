@@ -173,7 +173,10 @@ def blend_materials(w: Floats, materials: Floats) -> None:
 @inline
 def _look_up(w: Floats, beams: Floats, led: int) -> None:
     """Each pixel's quadratic. A tile meets few cells, and a vector pass for each beats fetching by pixel."""
-    for at in range(TILE):
+    changes = False
+    for i in range(TILE):
+        changes |= w[CELL + i] != w[CELL]
+    for at in range(TILE if changes else 1):
         cell = w[CELL + at]
         if at == 0 or cell != w[CELL + at - 1]:
             # A NaN must not become an index.

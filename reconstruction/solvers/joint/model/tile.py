@@ -17,6 +17,7 @@ from reconstruction.solvers.kernels import inline
 F = np.float32
 ZERO, ONE, TWO, HALF = F(0), F(1), F(2), F(0.5)
 TILE = 64
+_LINE = 16  # numbers in a cache line
 MATERIAL_TERMS = DIFFUSE_TERMS + LOBES
 
 _offsets = count(0, TILE)
@@ -50,10 +51,16 @@ SUMS, PRIOR, OLD, STRIDE, OUT = _rows(18)[0], _rows(3)[0], _rows(3)[0], _rows(1)
 SCRATCH = next(_offsets)
 
 
+def scratch(size: int = SCRATCH) -> Floats:
+    """Zeros that start at a cache line. NumPy's need not, and then every wide vector straddles two."""
+    room = np.zeros(size + _LINE, F)
+    return room[-room.ctypes.data // room.itemsize % _LINE :][:size]
+
+
 @inline
 def prefetch_next(line: Floats) -> None:
     """The next tile's part of a line. The processor cannot follow so many lines by itself."""
-    for ahead in range(TILE, 2 * TILE, 16):
+    for ahead in range(TILE + _LINE - 1, 2 * TILE, _LINE):  # A tile seldom ends with a cache line.
         prefetch(line, ahead)
 
 

@@ -16,7 +16,7 @@ from reconstruction.solvers.joint.model.tile import (
     ALBEDO,
     INDIRECT,
     IRRADIANCE,
-    SCRATCH,
+    scratch,
     TILE,
     VALUE,
     F,
@@ -57,7 +57,7 @@ def direct_shading(state: State, first: int, last: int, indirect: float = 1.0) -
     )
     out = np.zeros((len(state.lights), last - first, state.level.mask.shape[1]), np.float32)
     scene = state.scene(replace(state.unknowns, parameters=shared), state.noise)
-    _direct_rows(first, last, np.zeros(SCRATCH, np.float32), *scene, out)
+    _direct_rows(first, last, scratch(), *scene, out)
     return out
 
 

@@ -14,7 +14,7 @@ from reconstruction.solvers.joint import settings
 from reconstruction.solvers.joint.model.level import Level
 from reconstruction.solvers.joint.model.shading import LEAST_FACING
 from reconstruction.solvers.joint.model.state import Unknowns
-from reconstruction.solvers.joint.model.tile import ONE, TILE, ZERO, F, any_of, copy_in
+from reconstruction.solvers.joint.model.tile import ONE, TILE, ZERO, F, any_of, copy_in, scratch
 from reconstruction.solvers.joint.terms.cast_shadows import CastShadows
 from reconstruction.solvers.joint.terms.integrability import CORNERS, Integrability, corner_weights
 from reconstruction.solvers.joint.terms.pixel_fit import (
@@ -132,7 +132,7 @@ def depth_system(edges: Integrability, shadows: CastShadows, *, falloff: bool) -
     parts = bands(*level.rows, level.band_rows)
     # Neighbouring bands write to the same rows, so they take turns.
     for turn in (parts[::2], parts[1::2]):
-        in_threads(lambda band: _assemble(*band, np.zeros(_SCRATCH, np.float32), *arguments), turn)
+        in_threads(lambda band: _assemble(*band, scratch(_SCRATCH), *arguments), turn)
     np.add.at(b.ravel(), ties.first, ties.weights * shadows.residuals)
     np.add.at(b.ravel(), ties.second, -ties.weights * shadows.residuals)
     return DepthSystem(stencil, ties, b)

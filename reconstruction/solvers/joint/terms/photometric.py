@@ -11,7 +11,7 @@ from reconstruction.model import Floats
 from reconstruction.solvers.joint import settings
 from reconstruction.solvers.joint.model.response import response_slope
 from reconstruction.solvers.joint.model.state import State, Unknowns
-from reconstruction.solvers.joint.model.tile import LIGHT_SIZE, SCRATCH
+from reconstruction.solvers.joint.model.tile import LIGHT_SIZE, scratch
 from reconstruction.solvers.joint.terms.pixel_fit import (
     CURVATURE,
     EVALUATE,
@@ -92,8 +92,8 @@ class Photometric:
         strides = state.strides.copy() if mode == FIT else state.strides
 
         def run(first: int, last: int) -> None:
-            scratch = np.zeros(SCRATCH, np.float32), np.empty((len(weights), LIGHT_SIZE), np.float32)
-            fit_rows(first, last, *scratch, *scene, *pixels, strides, out, costs, mode)
+            lights = scratch(len(weights) * LIGHT_SIZE).reshape(-1, LIGHT_SIZE)
+            fit_rows(first, last, scratch(), lights, *scene, *pixels, strides, out, costs, mode)
 
         in_bands(run, *level.rows, size=level.band_rows)
         return costs

@@ -27,12 +27,16 @@ _FLAGS: dict[str, Any] = {
 }
 
 
-def kernel(signature: str, *, allocates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def kernel(
+    signature: str, *, allocates: bool = True, short_sums: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile on import for exactly these types, or load what an earlier run compiled.
 
     A kernel that `allocates` no arrays is spared the counting of references, which is slow in inner loops.
+    `short_sums`, of a few terms each, are taken in order: preparing to vectorise them costs more than they do.
     """
-    return partial(cached_jit, signature=signature, allocates=allocates, no_cfunc_wrapper=True, **_FLAGS)
+    flags = _FLAGS | {"fastmath": {"contract"}} if short_sums else _FLAGS
+    return partial(cached_jit, signature=signature, allocates=allocates, no_cfunc_wrapper=True, **flags)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

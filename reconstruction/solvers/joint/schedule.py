@@ -67,16 +67,16 @@ SCHEDULE = (
         Round(1, (*SHAPE, *SHARED), (*SURROUNDINGS, "materials")),
         Round(12, (*SHAPE, *SHARED), ("interreflection", *WEIGHTS)),
     )),
-    Stage(64_000, 0.5, 8, (0.1, 0.03), (
+    Stage(64_000, 0.5, 6, (0.1, 0.03), (
         Round(1, SHAPE, ("sampled noise",)),
         Round(1, SHAPE, ("median restart", "shadows")),
         Round(1, SHAPE, ("interreflection", "visibility", "propagation")),
     )),
-    Stage(320_000, 0.3, 8, (0,), (
+    Stage(320_000, 0.3, 5, (0,), (
         Round(1, SHAPE, ("sampled noise",)),
         Round(1, SHAPE, ("median restart", "shadows")),
     )),
-    Stage(np.inf, 0.3, 3, (), (
+    Stage(np.inf, 0.3, 2, (), (
         Round(1, ("jumps",)),
     )),
 )  # fmt: skip

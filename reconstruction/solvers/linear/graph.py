@@ -141,7 +141,7 @@ def coarsen(graph: Graph, cells: Ints) -> tuple[Ints, Graph, Ints]:
     return labels, coarse, coarse_cells[:count]
 
 
-@kernel(f"void({GRAPH}, f8[::1])", allocates=False)
+@kernel(f"void({GRAPH}, f8[::1])", allocates=False, short_sums=True)
 def inverse_diagonal(starts: Ints, targets: Ints, weights: Floats, mass: Floats, out: Floats) -> None:
     for p in range(len(mass)):
         diagonal = mass[p]
@@ -150,7 +150,7 @@ def inverse_diagonal(starts: Ints, targets: Ints, weights: Floats, mass: Floats,
         out[p] = 1 / diagonal if diagonal > 0 else 0
 
 
-@kernel(f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1])", allocates=False)
+@kernel(f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1])", allocates=False, short_sums=True)
 def descend(
     starts: Ints, targets: Ints, weights: Floats, mass: Floats,
     inverse: Floats, labels: Ints, b: Floats, x: Floats, coarse_b: Floats,
@@ -168,7 +168,7 @@ def descend(
         coarse_b[np.uint32(labels[p])] += residual
 
 
-@kernel(f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1], f8[::1])", allocates=False)
+@kernel(f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1], f8[::1])", allocates=False, short_sums=True)
 def ascend(
     starts: Ints, targets: Ints, weights: Floats, mass: Floats,
     inverse: Floats, labels: Ints, b: Floats, x: Floats, coarse_x: Floats, product: Floats,

@@ -1,6 +1,7 @@
 """From the grid of the photographs to that of an ideal pinhole camera."""
 
 from collections.abc import Iterator
+from dataclasses import astuple
 from typing import Any
 
 import cv2
@@ -18,7 +19,7 @@ class LensCorrection:
     """Undoes distortion and cos⁴ falloff, and keeps the camera's K and size."""
 
     def __init__(self, camera: Camera) -> None:
-        shape = (camera.height, camera.width)
+        self._camera, shape = camera, (camera.height, camera.width)
         self._falloff = cos4_falloff(camera.K, shape)
         self._maps: tuple[Any, Any] | None = None
         self.seen: Bools = np.ones(shape, bool)  # (H, W) where the photographs have a value
@@ -36,6 +37,9 @@ class LensCorrection:
             self._maps, self.largest_shift = (x, y), shift
             self.seen = (x >= -0.5) & (x <= camera.width - 0.5) & (y >= -0.5) & (y <= camera.height - 0.5)
             self._spread = np.concatenate([_half_variance(x[at], y[at]) for at in self._bands()])
+
+    def is_for(self, camera: Camera) -> bool:
+        return all(map(np.array_equal, astuple(camera), astuple(self._camera)))
 
     def correct(self, pixels: Floats, clipped: Bools, out: Floats) -> Bools:
         """Write the corrected pixels (H, W, C) into `out`, and return where they are usable (H, W)."""

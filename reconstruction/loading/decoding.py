@@ -46,10 +46,11 @@ def read_frames(
     unequal: dict[Path, Exposure] = {}
     samples: dict[int, ImageSample] = {}
     opaque: dict[int, Bools] = {}
+    room, ready = source.prefetch.corrected(lens, frames.dark, frames.lit) or (None, {})
 
     def start() -> tuple[Decoded, Floats]:
         first = read_binned(frames.dark or frames.lit[0], source, tone, source.binning)
-        return first, source.prefetch.room((count, *first.pixels.shape))
+        return first, np.empty((count, *first.pixels.shape), np.float32) if room is None else room
 
     def correct(led: int) -> tuple[Notice, ...]:
         path = frames.lit[led]
@@ -61,6 +62,9 @@ def read_frames(
             unequal[path] = frame.exposure
             pixels *= factor
         samples[led] = sample_image(frame, count)
+        if led in ready:
+            usable[led] = ready[led]
+            return frame.warnings
         if frames.dark:
             pixels -= reference.pixels
             clipped |= reference.clipped

@@ -1,33 +1,53 @@
 """Frames that a capture has decoded while later ones came in, so that loading need not read them again."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.files.photographs import Decoded, Header, read_header
-from reconstruction.model import Floats
+from reconstruction.model import Bools, Camera, Floats
 
 
-@dataclass(frozen=True, eq=False)
 class Prefetch:
-    """Loading at full size uses the frames up, since it corrects them in place."""
+    """Loading at full size uses the frames up.
 
-    leds: int = 0  # for how many frames to make room, if that is known
-    frames: dict[Path, Decoded] = field(default_factory=dict)
-    headers: dict[Path, Header] = field(default_factory=dict)
-    _rooms: list[Floats] = field(default_factory=list)
+    Given the `camera` and the number of `leds`, it also corrects them, taking the first for the dark one and
+    the others to come in the LEDs' order. Loading uses only those for which that proves true.
+    """
+
+    def __init__(self, camera: Camera | None = None, leds: int = 0) -> None:
+        self.frames: dict[Path, Decoded] = {}
+        self.headers: dict[Path, Header] = {}
+        self._lens, self._leds = camera and LensCorrection(camera), leds
+        self._images: Floats | None = None
+        self._usable: dict[tuple[Path | None, int, Path], Bools] = {}  # by dark frame, LED and frame
 
     def add(self, path: Path, frame: Decoded) -> None:
         """A file that has been verified on the disk. Only RAW is kept: the others depend on a tone curve."""
-        if (header := read_header(path)).kind == "RAW":
-            self.frames[path], self.headers[path] = frame, header
-            # The first write to fresh memory is slow, so it is done while the cable is the bottleneck.
-            if not self._rooms:
-                self._rooms.append(np.empty((self.leds, *frame.pixels.shape), np.float32))
-            self._rooms[0][len(self.frames) - 1 : len(self.frames)] = 0
+        if (header := read_header(path)).kind != "RAW":
+            return
+        self.frames[path], self.headers[path] = frame, header
+        (first, dark), led = next(iter(self.frames.items())), len(self.frames) - 2
+        lens = self._lens
+        alike = frame.pixels.shape == dark.pixels.shape and frame.exposure == dark.exposure
+        if lens and alike and 0 <= led < self._leds and frame.clipped.shape == lens.seen.shape:
+            if self._images is None:
+                self._images = np.empty((self._leds, *frame.pixels.shape), np.float32)
+            light, clipped = frame.pixels - dark.pixels, frame.clipped | dark.clipped
+            self._usable[first, led, path] = lens.correct(light, clipped, out=self._images[led])
 
-    def room(self, shape: tuple[int, ...]) -> Floats:
-        """Float32 memory for a stack's images, with any content."""
-        ready = self._rooms and self._rooms[0].shape == shape
-        return self._rooms.pop() if ready else np.empty(shape, np.float32)
+    def lens(self, camera: Camera) -> LensCorrection:
+        """Its own, if that is for the same camera."""
+        return self._lens if self._lens and self._lens.is_for(camera) else LensCorrection(camera)
+
+    def corrected(
+        self, lens: LensCorrection, dark: Path | None, lit: tuple[Path, ...]
+    ) -> tuple[Floats, dict[int, Bools]] | None:
+        """Images (m, H, W, C), and by LED where they are usable (H, W), for those that are ready."""
+        if lens is not self._lens or self._images is None or len(lit) != self._leds:
+            return None
+        images, usable, self._images, self._usable = self._images, self._usable, None, {}
+        return images, {
+            led: usable[key] for led, path in enumerate(lit) if (key := (dark, led, path)) in usable
+        }

@@ -84,7 +84,7 @@ def load_source(
 
 
 def _load(source: Source, mask_files: tuple[Path, ...], progress: Progress, survey: Solve | None) -> Stack:
-    lens = LensCorrection(source.camera)
+    lens = source.prefetch.lens(source.camera)
     painted = {path: read_given_mask(path, source, lens) for path in mask_files}
     decoding = choose_decoding(source)
     corrected = read_frames(source, lens, decoding.tone, progress)

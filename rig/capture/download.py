@@ -39,7 +39,10 @@ def download(
     progress: Progress,
     on_decoded: OnDecoded | None = None,
 ) -> list[ImageSample]:
-    """Fetch what is not yet on disk. Each frame is decoded for the checks while the next one comes in."""
+    """Fetch what is not yet on disk. Each frame is decoded for the checks while the next one comes in.
+
+    The dark one comes first, so that whoever waits for the others can correct each on its arrival.
+    """
 
     def decode(path: Path) -> ImageSample:
         photograph = read_photograph(path)
@@ -49,7 +52,7 @@ def download(
 
     with ThreadPoolExecutor(1) as decoder:
         samples = []
-        for index, frame in enumerate(manifest.frames):
+        for index, frame in enumerate([*manifest.frames[-1:], *manifest.frames[:-1]]):
             progress(_STEP, index / len(manifest.frames))
             if not is_stored(folder, frame):
                 content = _fetch(camera, frame)
@@ -57,7 +60,7 @@ def download(
                     store_frame(folder, manifest, frame, content)
             samples.append(decoder.submit(decode, folder / frame.file))
         progress(_STEP, 1.0)
-        return [future.result() for future in samples]
+        return [future.result() for future in (*samples[1:], *samples[:1])]
 
 
 def _fetch(camera: Camera, frame: Frame) -> bytes:

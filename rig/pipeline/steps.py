@@ -30,12 +30,15 @@ from reconstruction.model.notices import as_notices
 from reconstruction.progress import COMPILING, Progress
 from reconstruction.report.scan import scan_page, scan_pictures
 from reconstruction.solvers import registry, solve
+from rig import heap
 from rig.job import Job
 from rig.pipeline.destinations import solving_into
 from rig.pipeline.freshness import inputs_of, view_inputs
 from rig.pipeline.request import Request
 
 _SURFACE_BYTES_PER_PIXEL = 32
+# The memory that a solve's fine levels take, and the megabytes that can be cleared during its coarse ones.
+_PIXELS_PER_MEGABYTE, _MOST_PREPARED = 2500, 300
 _PREVIEW_SIDE = 260  # pixels across the picture, of which a face takes some 9,000; fewer save little time
 
 
@@ -78,6 +81,8 @@ def _reconstruct(
     with _previewing(source, request, job, on_surface):
         stack = load_with_solver(source, request, progress)
     load_seconds = time.perf_counter() - start
+    if not is_limited():
+        heap.prepare(min(int(np.count_nonzero(stack.mask)) // _PIXELS_PER_MEGABYTE, _MOST_PREPARED))
     early = as_notices([*stack.warnings, *check_stack(stack)])
     for notice in early:
         job.notify(notice)

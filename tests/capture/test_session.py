@@ -229,7 +229,7 @@ def test_resuming_refuses_other_pictures_of_the_same_names(plug_in, tmp_path):
     with pytest.raises(ScannerError, match="not on its card"):
         resume(testbed, tmp_path / "a")
     capture(tmp_path / "b", sim=False)
-    with pytest.raises(ScannerError, match="another picture than the frame of LED 3"):
+    with pytest.raises(ScannerError, match="another picture than the frame of LED 2"):
         resume(testbed, tmp_path / "a")
 
 

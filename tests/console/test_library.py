@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -11,7 +12,9 @@ import pytest
 from reconstruction import load_stack
 from reconstruction.correction.undistortion import LensCorrection
 from reconstruction.errors import InputError
+from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.fused import read_model
+from reconstruction.files.manifest import read_manifest
 from reconstruction.files.photographs import read_photograph
 from reconstruction.files.result import read_surface
 from reconstruction.loading import decoding
@@ -112,17 +115,32 @@ def test_a_mask_of_no_use_can_be_painted_anew(folder):
     assert not sheet.mask.any() and sheet.colours[120, 180].max() > 100
 
 
-def test_a_preview_comes_first_and_frames_decoded_ahead_change_nothing(folder, monkeypatch):
+@pytest.mark.parametrize(
+    ("order", "zoom", "left"),
+    [((8, *range(8)), 1, 0), ((8, 1, 0, *range(2, 8)), 1, 2), (range(9), 1, 8), ((8, *range(8)), 1.1, 8)],
+    ids=["as downloaded", "two swapped", "dark last", "another camera"],
+)
+def test_a_preview_comes_first_and_frames_corrected_ahead_change_nothing(
+    folder, monkeypatch, order, zoom, left
+):
     reconstruct(folder, folder.parent / "plain", Request(), Job())
-    prefetch = Prefetch(leds=8)
-    for path in (folder / "raw").iterdir():
+    camera, frames = read_calibration(folder / "calibration.json").camera, read_manifest(folder).frames
+    prefetch = Prefetch(replace(camera, K=camera.K * [[zoom], [zoom], [1]]), leds=8)
+    for path in (folder / frames[at].file for at in order):
         prefetch.add(path, read_photograph(path))
     monkeypatch.delattr(decoding, "read_photograph")
+    correct, widths = decoding.LensCorrection.correct, []
+
+    def counted(lens, pixels, clipped, out):
+        widths.append(pixels.shape[1])
+        return correct(lens, pixels, clipped, out)
+
+    monkeypatch.setattr(decoding.LensCorrection, "correct", counted)
     surfaces = []
     reconstruct(folder, folder / "result", Request(), Job(), prefetch=prefetch, on_surface=surfaces.append)
     (preview, full), plain = surfaces, read_surface(folder.parent / "plain/result.npz")
     assert np.array_equal(full.depth, plain.depth, equal_nan=True) and not prefetch.frames
-    assert preview.depth.shape == (120, 180)
+    assert preview.depth.shape == (120, 180) and widths.count(camera.width) == left
     assert np.nanmedian(preview.depth) == pytest.approx(np.nanmedian(full.depth), abs=10)
 
 

@@ -50,4 +50,6 @@ def write_ply(path: Path, mesh: Mesh) -> None:
                 columns = [
                     np.ascontiguousarray(array[start : start + _BLOCK], kind) for array, kind in properties
                 ]
-                file.write(np.hstack([column.view(np.uint8) for column in columns]).data)
+                # As one item, a row is copied at once, and not byte by byte.
+                items = [column.view(f"V{column[0].nbytes}")[:, 0] for column in columns]
+                file.write(np.rec.fromarrays(items).data)

@@ -168,7 +168,9 @@ def descend(
         coarse_b[np.uint32(labels[p])] += residual
 
 
-@kernel(f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1], f8[::1])", allocates=False, short_sums=True)
+@kernel(
+    f"void({GRAPH}, f8[::1], i4[::1], f8[::1], f8[::1], f8[::1], f8[::1])", allocates=False, short_sums=True
+)
 def ascend(
     starts: Ints, targets: Ints, weights: Floats, mass: Floats,
     inverse: Floats, labels: Ints, b: Floats, x: Floats, coarse_x: Floats, product: Floats,

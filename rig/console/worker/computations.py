@@ -12,7 +12,7 @@ from reconstruction.files.manifest import RESULT_FOLDER
 from reconstruction.files.names import fitted
 from reconstruction.files.result_paths import read_result
 from reconstruction.loading.prefetch import Prefetch
-from reconstruction.model import Surface
+from reconstruction.model import Calibration, Surface
 from reconstruction.report.preview import light_mesh
 from reconstruction.solvers import registry
 from rig.console.worker.errands import Errand
@@ -38,9 +38,9 @@ def load_solver(job: Job) -> None:
     importlib.import_module("rawpy")
 
 
-def solve_as_fetched(errand: Errand, folder: Path, leds: int) -> None:
+def solve_as_fetched(errand: Errand, folder: Path, calibration: Calibration) -> None:
     """It is fed decoded frames, and delivers the mesh of a preview and then that of the result."""
-    prefetch = Prefetch(leds)
+    prefetch = Prefetch(calibration.camera, len(calibration.leds))
     for path, frame in errand.fed():
         prefetch.add(path, frame)
         del frame

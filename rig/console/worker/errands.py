@@ -4,6 +4,7 @@ import gc
 import os
 import queue
 import signal
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -44,6 +45,9 @@ def serve(console: Connection) -> None:
         os.setsid()  # out of reach of the terminal's Ctrl-C, and in one group with the compiler's helper
     gc.set_threshold(50_000)  # as the command has it, for Numba's many objects
     heap.reuse_freed()
+    sys.setswitchinterval(
+        1e-3
+    )  # or the preview, the load and the report wait 5 ms for each other at each step
     sending, calls = threading.Lock(), queue.SimpleQueue[tuple[Errand, Any]]()
 
     def send(kind: str, value: Any) -> None:

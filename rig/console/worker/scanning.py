@@ -36,14 +36,14 @@ def scan(
 ) -> Computation:
     """`again` is another attempt in a capture's own folder, which keeps its options."""
     devices = worker.devices
-    session.InForce.of(devices.instrument, devices.calibration_file, work.job, needed=True)
+    in_force = session.InForce.of(devices.instrument, devices.calibration_file, work.job, needed=True)
     session.check_room(folder, devices.instrument.config)
     if again:
         session.check_same_rig(devices.instrument, folder)
     rig = _metered(worker, work)
     count_down(worker, work, countdown)
-    instrument, leds = _without_metering(devices.instrument), rig.config.leds.count
-    with worker.solving(work, computations.solve_as_fetched, folder, leds) as (feed, computation):
+    instrument, calibration = _without_metering(devices.instrument), in_force.calibration
+    with worker.solving(work, computations.solve_as_fetched, folder, calibration) as (feed, computation):
 
         def hand_over(path: Path, frame: Decoded) -> None:
             if feed.is_taken:  # A solver that is busy reads the files later.

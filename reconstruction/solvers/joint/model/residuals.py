@@ -27,13 +27,13 @@ from reconstruction.solvers.joint.model.tile import (
     RESIDUAL,
     RX,
     RY,
-    scratch,
     TERMS,
     TILE,
     VALUE,
     WEIGHT,
     ZERO,
     Z,
+    scratch,
 )  # fmt: skip
 from reconstruction.solvers.kernels import in_bands, kernel
 

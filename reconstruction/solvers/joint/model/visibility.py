@@ -16,12 +16,12 @@ from reconstruction.solvers.joint.model.tile import (
     ALBEDO,
     INDIRECT,
     IRRADIANCE,
-    scratch,
     TILE,
     VALUE,
     F,
     copy_in,
     copy_out,
+    scratch,
 )  # fmt: skip
 from reconstruction.solvers.kernels import in_bands, in_threads, kernel
 

@@ -28,8 +28,8 @@ from rig.cli.main import main; main()
 
 def checks(temporary: Path) -> Iterator[Check]:
     preview, result = in_new_process(time_scans, temporary / "console", REPEATS)
-    yield Check("console: last download to the preview's mesh", preview, 1.5, "s")
-    yield Check("console: last download to the saved result, its verdict and its mesh", result, 4, "s")
+    yield Check("console: last download to the preview's mesh", preview, 1, "s")
+    yield Check("console: last download to the saved result, its verdict and its mesh", result, 2, "s")
     yield from memory_checks(temporary / "day")
 
 

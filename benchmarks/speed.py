@@ -8,12 +8,13 @@ from pathlib import Path
 
 from benchmarks import scenes
 from benchmarks.measuring import Usage, in_new_process, peak_megabytes, print_header, print_row, run_rig
+from reconstruction.files.result import REPORT_FILE, read_report
 from reconstruction.progress import COMPILING
 
 REFERENCE = "bust"  # a data set of 770,850 pixels, the size of the paper's statuette
 REFERENCE_PIXELS = 770_850
 YARDSTICK_SIDE, YARDSTICK_PRODUCTS = 878, 600
-REPEATS = 3
+REPEATS = 5
 LINEAR = 1.25  # the most that time or memory per pixel may grow and still count as linear
 
 
@@ -53,12 +54,19 @@ def checks(reference: Path | None, temporary: Path) -> Iterator[Check]:
     full_size = in_new_process(scenes.photograph, "mask", scenes.FULL_WIDTH, temporary / "full-size")
     folder, name = (reference, REFERENCE) if reference else (full_size, "mask")
     solved, yardstick = in_new_process(time_solver, folder, REFERENCE_PIXELS, REPEATS)
-    yield Check(f"{name}: solve", solved.seconds, 2.7, "s")
-    yield Check(f"{name}: solve, over a yardstick of {yardstick:.1f} s", solved.seconds / yardstick, 0.35, "")
+    yield Check(f"{name}: solve from Python", solved.seconds, 2.7, "s")
     if reference:
         what = f"{name}: whole command"
         seconds, memory = _whole_command(what, reference, temporary / "reference", 7, 1000)
+        reports = [read_report(file) for file in temporary.glob(f"reference-*/{REPORT_FILE}")]
+        within = statistics.median(each.seconds.solve for each in reports)
         yield from (
+            Check(
+                f"{name}: solve in the command, over a yardstick of {yardstick:.1f} s",
+                within / yardstick,
+                0.35,
+                "",
+            ),
             seconds,
             Check(f"{what}, over the yardstick", seconds.measured / yardstick, 0.8, ""),
             memory,

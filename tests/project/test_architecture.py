@@ -7,6 +7,11 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import pytest
+
+from benchmarks.scenes import write_photographs
+from rig.simulation.scene import Studio
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -91,6 +96,18 @@ def test_help_imports_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "numba", "cv2", "pydantic", "open3d", "gphoto2", "matplotlib"}
+
+
+@pytest.mark.slow
+def test_a_still_scan_loads_no_part_of_scipy(tmp_path):
+    """Each takes as long to import as a tenth of the solve. Numba imports the bare package."""
+    code = "import sys, rig.cli.main\ntry: rig.cli.main.main(sys.argv[1:])\nfinally: print(*sys.modules)"
+    folder = write_photographs(Studio(sensor=(360, 240)), tmp_path / "frames")
+    command = [sys.executable, "-c", code, "reconstruct", folder, "--out", tmp_path / "result"]
+    subprocess.run(command, capture_output=True, check=True, cwd=ROOT)  # Compiling does import them.
+    loaded = set(subprocess.check_output(command, text=True, cwd=ROOT).split())
+    assert "reconstruction.solvers.joint" in loaded
+    assert not loaded & {f"scipy.{name}" for name in ("linalg", "ndimage", "optimize", "sparse", "spatial")}
 
 
 def test_the_command_states_the_packages_version():

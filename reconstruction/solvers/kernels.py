@@ -33,7 +33,7 @@ def kernel(
     """Compile on import for exactly these types, or load what an earlier run compiled.
 
     A kernel that `allocates` no arrays is spared the counting of references, which is slow in inner loops.
-    `short_sums`, of a few terms each, are taken in order: preparing to vectorise them costs more than they do.
+    `short_sums`, of a few terms each, are taken in order: vectorising them costs more than it gains.
     """
     flags = _FLAGS | {"fastmath": {"contract"}} if short_sums else _FLAGS
     return partial(cached_jit, signature=signature, allocates=allocates, no_cfunc_wrapper=True, **flags)

@@ -1,11 +1,11 @@
-"""Frames that a capture has decoded while later ones came in, so that loading need not read them again."""
+"""Frames that are decoded while a capture's later ones come in, so that loading need not read them."""
 
 from pathlib import Path
 
 import numpy as np
 
 from reconstruction.correction.undistortion import LensCorrection
-from reconstruction.files.photographs import Decoded, Header, read_header
+from reconstruction.files.photographs import Decoded, Header, read_header, read_photograph
 from reconstruction.model import Bools, Camera, Floats
 
 
@@ -23,10 +23,11 @@ class Prefetch:
         self._images: Floats | None = None
         self._usable: dict[tuple[Path | None, int, Path], Bools] = {}  # by dark frame, LED and frame
 
-    def add(self, path: Path, frame: Decoded) -> None:
+    def add(self, path: Path) -> None:
         """A file that has been verified on the disk. Only RAW is kept: the others depend on a tone curve."""
         if (header := read_header(path)).kind != "RAW":
             return
+        frame = read_photograph(path)
         self.frames[path], self.headers[path] = frame, header
         (first, dark), led = next(iter(self.frames.items())), len(self.frames) - 2
         lens = self._lens

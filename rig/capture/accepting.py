@@ -11,7 +11,7 @@ from reconstruction.pictures.lighting import check_lighting
 from reconstruction.pictures.sampling import ImageSample
 from reconstruction.progress import Progress
 from rig.capture import metering
-from rig.capture.download import OnDecoded, clear_card, download
+from rig.capture.download import OnStored, clear_card, download
 from rig.capture.journalling import is_recovered, recover
 from rig.capture.shooting import Mismatch
 from rig.config import RigConfig
@@ -42,10 +42,10 @@ def accept(
     manifest: Manifest,
     check: bool,
     progress: Progress,
-    on_decoded: OnDecoded | None = None,
+    on_stored: OnStored | None = None,
 ) -> list[ImageSample]:
     """Download what is missing, check the pictures, and only then mark the capture complete."""
-    samples = download(camera, folder, manifest, progress, on_decoded)
+    samples = download(camera, folder, manifest, progress, on_stored)
     lit, dark = samples[:-1], samples[-1]
     # Nothing but the pictures themselves says which LED a recovered frame belongs to.
     if ((check and config.capture.check_pictures) or is_recovered(manifest)) and (

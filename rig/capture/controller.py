@@ -21,7 +21,7 @@ from reconstruction.progress import Progress, silent
 from reconstruction.remedies import Calibrate, EditSetting, InTerminal, Remedy
 from rig.capture import metering
 from rig.capture.accepting import accept, clear_card_if_asked, fetch_the_rest, improved_exposure
-from rig.capture.download import OnDecoded
+from rig.capture.download import OnStored
 from rig.capture.journalling import Press
 from rig.capture.shooting import Mismatch, Shooter
 from rig.config import LONGEST_SHUTTER, RigConfig
@@ -110,7 +110,7 @@ class Rig:
     ) -> None:
         self._while_exposing = while_exposing
         self._on_exposing: Callable[[bool], None] = lambda exposing: None
-        self._on_decoded: OnDecoded | None = None
+        self._on_stored: OnStored | None = None
         self.config = config
         self.camera = connections.new_camera()
         self.unrestored: Notice | None = None  # on leaving, if camera settings could not be put back
@@ -144,15 +144,15 @@ class Rig:
 
     @contextmanager
     def watched(
-        self, on_exposing: Callable[[bool], None], on_decoded: OnDecoded | None = None
+        self, on_exposing: Callable[[bool], None], on_stored: OnStored | None = None
     ) -> Iterator[None]:
         """`on_exposing` hears True before each burst, and False once the subject may move."""
-        before = self._on_exposing, self._on_decoded
-        self._on_exposing, self._on_decoded = on_exposing, on_decoded
+        before = self._on_exposing, self._on_stored
+        self._on_exposing, self._on_stored = on_exposing, on_stored
         try:
             yield
         finally:
-            self._on_exposing, self._on_decoded = before
+            self._on_exposing, self._on_stored = before
 
     def shoot(
         self,
@@ -211,7 +211,7 @@ class Rig:
                 if may_move:
                     self._on_exposing(False)
                 return manifest, accept(
-                    self.camera, self.config, attempts.place, manifest, check, progress, self._on_decoded
+                    self.camera, self.config, attempts.place, manifest, check, progress, self._on_stored
                 )
             except (Mismatch, CameraLost) as failure:
                 if downloading and isinstance(failure, CameraLost):

@@ -7,7 +7,7 @@ from typing import Literal
 
 from reconstruction.files import atomic
 from reconstruction.files.manifest import MANIFEST_FILE, Frame, Manifest
-from reconstruction.files.photographs import Decoded, read_photograph
+from reconstruction.files.photographs import read_photograph
 from reconstruction.pictures.sampling import ImageSample, sample_image
 from reconstruction.progress import Progress
 from rig.capture.folder import is_stored, planned_frame, store_frame
@@ -16,7 +16,7 @@ from rig.devices.camera.interface import Camera
 from rig.devices.errors import CameraError
 from rig.devices.signals import uninterrupted
 
-OnDecoded = Callable[[Path, Decoded], None]  # from another thread
+OnStored = Callable[[Path], None]  # hears of each frame that is on the disk, and verified
 
 _STEP = "Downloading (the subject may move)"
 
@@ -37,7 +37,7 @@ def download(
     folder: Path,
     manifest: Manifest,
     progress: Progress,
-    on_decoded: OnDecoded | None = None,
+    on_stored: OnStored | None = None,
 ) -> list[ImageSample]:
     """Fetch what is not yet on disk. Each frame is decoded for the checks while the next one comes in.
 
@@ -45,10 +45,7 @@ def download(
     """
 
     def decode(path: Path) -> ImageSample:
-        photograph = read_photograph(path)
-        if on_decoded:
-            on_decoded(path, photograph)
-        return sample_image(photograph)
+        return sample_image(read_photograph(path))
 
     with ThreadPoolExecutor(1) as decoder:
         samples = []
@@ -58,6 +55,8 @@ def download(
                 content = _fetch(camera, frame)
                 with uninterrupted():
                     store_frame(folder, manifest, frame, content)
+            if on_stored:
+                on_stored(folder / frame.file)
             samples.append(decoder.submit(decode, folder / frame.file))
         progress(_STEP, 1.0)
         return [future.result() for future in (*samples[1:], *samples[:1])]

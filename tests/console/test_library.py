@@ -15,7 +15,6 @@ from reconstruction.errors import InputError
 from reconstruction.files.calibration_json import read_calibration
 from reconstruction.files.fused import read_model
 from reconstruction.files.manifest import read_manifest
-from reconstruction.files.photographs import read_photograph
 from reconstruction.files.result import read_surface
 from reconstruction.loading import decoding
 from reconstruction.loading.masks import read_given_mask
@@ -127,7 +126,7 @@ def test_a_preview_comes_first_and_frames_corrected_ahead_change_nothing(
     camera, frames = read_calibration(folder / "calibration.json").camera, read_manifest(folder).frames
     prefetch = Prefetch(replace(camera, K=camera.K * [[zoom], [zoom], [1]]), leds=8)
     for path in (folder / frames[at].file for at in order):
-        prefetch.add(path, read_photograph(path))
+        prefetch.add(path)
     monkeypatch.delattr(decoding, "read_photograph")
     correct, widths = decoding.LensCorrection.correct, []
 

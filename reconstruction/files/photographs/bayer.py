@@ -26,8 +26,9 @@ def bin_bayer(
     height, width = mosaic.shape[0] // 2, mosaic.shape[1] // 2
     pixels = np.zeros((height, width, max(channels) + 1), np.float32)
     clipped = np.zeros((height, width), bool)
+    values = np.empty((height, width), np.float32)
     for site, channel in enumerate(channels):
-        values = mosaic[site // 2 : 2 * height : 2, site % 2 : 2 * width : 2].astype(np.float32)
+        values[:] = mosaic[site // 2 : 2 * height : 2, site % 2 : 2 * width : 2]
         values -= black[site]
         clipped |= _saturated(values, saturation[site] - black[site])
         values *= 1 / (full_scale * channels.count(channel))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rig.capture.controller import Rig
-from rig.capture.download import OnDecoded
+from rig.capture.download import OnStored
 from rig.console.worker.device_worker import DeviceWorker
 from rig.console.worker.jobs import Work
 
@@ -33,7 +33,7 @@ def count_down(worker: DeviceWorker, work: Work, seconds: int) -> None:
 
 @contextmanager
 def announced(
-    worker: DeviceWorker, work: Work, rig: Rig, countdown: int, on_decoded: OnDecoded | None = None
+    worker: DeviceWorker, work: Work, rig: Rig, countdown: int, on_stored: OnStored | None = None
 ) -> Iterator[None]:
     """Within it, no burst begins unless a page has told the subject to keep still."""
 
@@ -56,5 +56,5 @@ def announced(
         count_down(worker, work, max(countdown, _LEAST_AGAIN_SECONDS))
 
     work.job.get_ready = get_ready
-    with rig.watched(cue, on_decoded):
+    with rig.watched(cue, on_stored):
         yield

@@ -4,9 +4,11 @@ import importlib
 import io
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from reconstruction.errors import InputError
 from reconstruction.exporting import export
 from reconstruction.files.manifest import RESULT_FOLDER
 from reconstruction.files.names import fitted
@@ -39,11 +41,11 @@ def load_solver(job: Job) -> None:
 
 
 def solve_as_fetched(errand: Errand, folder: Path, calibration: Calibration) -> None:
-    """It is fed decoded frames, and delivers the mesh of a preview and then that of the result."""
+    """It is fed the files of frames, and delivers the mesh of a preview and then that of the result."""
     prefetch = Prefetch(calibration.camera, len(calibration.leds))
-    for path, frame in errand.fed():
-        prefetch.add(path, frame)
-        del frame
+    for path in errand.fed():
+        with suppress(InputError):  # The capture decodes it too, and says what is wrong.
+            prefetch.add(path)
 
     def show(surface: Surface) -> None:
         errand.deliver(Blob(packed(light_mesh(surface))))

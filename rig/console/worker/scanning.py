@@ -7,7 +7,6 @@ from pathlib import Path
 
 from reconstruction.files.inputs import Option
 from reconstruction.files.label import Label
-from reconstruction.files.photographs import Decoded
 from reconstruction.files.series import find_views
 from rig.capture import session
 from rig.capture.controller import Rig
@@ -45,9 +44,9 @@ def scan(
     instrument, calibration = _without_metering(devices.instrument), in_force.calibration
     with worker.solving(work, computations.solve_as_fetched, folder, calibration) as (feed, computation):
 
-        def hand_over(path: Path, frame: Decoded) -> None:
+        def hand_over(path: Path) -> None:
             if feed.is_taken:  # A solver that is busy reads the files later.
-                feed.put((path, frame))
+                feed.put(path)
 
         with announced(worker, work, rig, countdown, hand_over):
             if again:

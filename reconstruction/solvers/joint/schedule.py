@@ -76,7 +76,7 @@ SCHEDULE = (
         Round(1, SHAPE, ("sampled noise",)),
         Round(1, SHAPE, ("median restart", "shadows")),
     )),
-    Stage(np.inf, 0.3, 2, (), (
+    Stage(np.inf, 0.3, 3, (), (  # two iterations would lose 2% of a fine groove
         Round(1, ("jumps",)),
     )),
 )  # fmt: skip

@@ -1,4 +1,6 @@
+import gc
 import struct
+import tracemalloc
 import zlib
 
 import numpy as np
@@ -236,3 +238,19 @@ def test_an_enormous_picture_is_refused_from_its_header(tmp_path):
     for read in (read_header, read_photograph, read_mask):
         with pytest.raises(InputError, match="60000x50000 pixels; the limit is 160 million"):
             read(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("suffix", ["tif", "png", "jpg", "bmp"])
+def test_a_file_is_not_kept_in_memory_once_it_is_decoded(tmp_path, suffix):
+    """Fifty large frames would take gigabytes before the garbage collector came round."""
+    path = tmp_path / f"noise.{suffix}"
+    cv2.imwrite(str(path), np.random.default_rng(0).integers(0, 255, (1000, 1500, 3), np.uint8))
+    read_photograph(path)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        read_photograph(path)
+        assert tracemalloc.get_traced_memory()[0] < path.stat().st_size / 5
+    finally:
+        tracemalloc.stop()
+        gc.enable()

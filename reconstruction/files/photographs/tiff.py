@@ -51,7 +51,8 @@ def read_header(path: Path, file: BinaryIO, kind: str) -> Header:
 def read(path: Path, content: bytes, kind: str) -> Stored:
     import tifffile
 
-    with tifffile.TiffFile(io.BytesIO(content)) as tiff:
+    # tifffile's objects form cycles, which would keep every frame's bytes unless they are closed.
+    with io.BytesIO(content) as file, tifffile.TiffFile(file) as tiff:
         page = largest_pages(tiff)[0]
         levels = page.asarray(maxworkers=1)  # frames are decoded side by side already
         levels = np.moveaxis(levels, 0, -1) if page.axes.startswith("S") else np.atleast_3d(levels)

@@ -3,6 +3,7 @@ import struct
 import tracemalloc
 import zlib
 
+import cv2
 import numpy as np
 import OpenEXR
 import pytest

@@ -12,20 +12,21 @@ from reconstruction.model import Bools, Floats
 # Widths of the blur, in cells. The first follows a coloured edge. The second leaves nothing of grooves three
 # photosites apart, which one colour's photosites see as coarser ones.
 SHARP, SMOOTH = 0.6, 2.0
-_CELL_VARIANCE = 1 / 16  # of the places of a cell's four photosites, in cells²
+_PLACES = np.array(list(np.ndindex(2, 2))) / 2  # of a cell's four photosites, in cells
 _FAINT = 2e-4  # of full scale: about the noise, under which a ratio means nothing
 
 
-def grey_ratios(sites: Floats, clipped: Bools, blur: float) -> Floats:
-    """(h, w, 4) the mean of a cell's four photosites (h, w, 4) over each, where that one lies.
+def grey_ratios(sites: Floats, clipped: Bools, shares: Floats, blur: float) -> Floats:
+    """(h, w, 4) the grey of a cell's four photosites (h, w, 4) over each, where that one lies.
 
-    `clipped` (h, w) cells do not count.
+    Their `shares` (4,) in it add up to 1. `clipped` (h, w) cells do not count.
     """
     counted = (~clipped).astype(np.float32)
     planes = [plane * counted for plane in cv2.split(sites)]
-    grey, own, ratios = sum(planes) / 4, _gaussian(0.0, blur**2), []
-    for at, plane in zip(np.ndindex(2, 2), planes, strict=True):
-        down, across = (_gaussian(side / 2 - 0.25, blur**2 - _CELL_VARIANCE) for side in at)
+    grey, own, ratios = sites @ shares.astype(np.float32) * counted, _gaussian(0.0, blur**2), []
+    offsets = _PLACES - shares @ _PLACES
+    for offset, plane in zip(offsets, planes, strict=True):
+        down, across = map(_gaussian, offset, blur**2 - shares @ offsets**2)
         above, below = (
             cv2.sepFilter2D(np.asarray(grey), -1, across, down),
             cv2.sepFilter2D(plane, -1, own, own),

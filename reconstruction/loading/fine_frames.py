@@ -19,16 +19,14 @@ from reconstruction.files.photographs import Decoded, Tone, read_mosaic
 from reconstruction.loading.decoding import exposure_factor, read_binned
 from reconstruction.loading.sources import Source
 from reconstruction.model import Bools, Floats, Stack
+from reconstruction.model.aim import aimed_distance
 from reconstruction.model.grids import Window, bounding_window, enlarged_window
 from reconstruction.progress import Progress
+from reconstruction.solvers.joint.model.channels import mix_channels
 
 _STEP = "Reading the frames at full resolution"
 _MAX_THREADS = 2  # each holds about 500 MB of a 7D frame
 _STRIP = 256  # columns that lie together in the file, so that a tile reads little more than itself
-_SHARES = {
-    1: np.ones(1, "f4"),
-    3: np.array([0.25, 0.5, 0.25], "f4"),
-}  # of the channels in the grey: a Bayer cell's
 
 
 class StoredFrames:
@@ -84,6 +82,13 @@ def _with_room() -> Iterator[None]:
         ) from error
 
 
+def _shares(stack: Stack) -> Floats:
+    """(C,) of the channels in the grey: the solver's, which spare skin the blur of its red."""
+    if stack.images.shape[3] == 1:
+        return np.ones(1, np.float32)
+    return mix_channels(stack, aimed_distance(stack), by_sharpness=True).shares.astype(np.float32)
+
+
 def read_fine_frames(
     source: Source, stack: Stack, tone: Tone | None, pedestal: Floats | None, progress: Progress
 ) -> StoredFrames:
@@ -94,7 +99,8 @@ def read_fine_frames(
     count, channels = len(frames.lit), stack.images.shape[3]
     intensities = stack.leds.channel_intensities(channels)
     whitening = (intensities.mean(axis=1, keepdims=True) / intensities).astype(np.float32)
-    mixing, shape = whitening * _SHARES[channels], (fine.camera.height, fine.camera.width)
+    shares = _shares(stack)
+    mixing, shape = whitening * shares, (fine.camera.height, fine.camera.width)
     window = enlarged_window(bounding_window(stack.mask), fine.factor)
     stored, lens = StoredFrames(fine.factor, shape, window, mixing, fine.mosaic), LensCorrection(fine.camera)
 
@@ -103,6 +109,7 @@ def read_fine_frames(
 
     reference = decoded(frames.dark or frames.lit[0])
     colours = list(reference.sites or range(channels))
+    site_shares = (shares / np.bincount(colours))[colours]
 
     def under_white_light(led: int) -> tuple[Floats, Bools]:
         frame = decoded(frames.lit[led])
@@ -119,10 +126,10 @@ def read_fine_frames(
     def in_grey(led: int) -> tuple[Floats, Bools]:
         pixels, clipped = under_white_light(led)
         if not fine.mosaic:
-            return pixels @ _SHARES[channels], clipped
+            return pixels @ shares, clipped
         # A subject that moves shows other colours to a photosite in each frame.
-        pixels *= grey_ratios(pixels, clipped, SHARP) if shared is None else shared
-        pixels *= grey_ratios(pixels, clipped, SMOOTH)  # for gloss and the tints of the beams
+        pixels *= grey_ratios(pixels, clipped, site_shares, SHARP) if shared is None else shared
+        pixels *= grey_ratios(pixels, clipped, site_shares, SMOOTH)  # for gloss and the tints of the beams
         return as_mosaic(pixels), clipped.repeat(2, axis=0).repeat(2, axis=1)
 
     def store(led: int) -> None:
@@ -142,7 +149,7 @@ def read_fine_frames(
             for pixels, _ in pool.map(under_white_light, range(count)):
                 total += pixels
                 progress(_STEP, 0.0)
-            shared = grey_ratios(total, np.zeros_like(reference.clipped), SHARP)
+            shared = grey_ratios(total, np.zeros_like(reference.clipped), site_shares, SHARP)
         for done, _ in enumerate(pool.map(store, range(count)), start=1):
             progress(_STEP, done / count)
     finally:

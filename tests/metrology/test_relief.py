@@ -70,7 +70,8 @@ def test_what_has_no_relief_is_refused(margin, cutoffs, cause):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("skin", "full_resolution", "least"), [(False, False, 0.88), (True, False, 0.78), (False, True, 0.93)]
+    ("skin", "full_resolution", "least"),
+    [(False, False, 0.88), (True, False, 0.78), (False, True, 0.93), (True, True, 0.85)],
 )
 def test_a_scanned_groove_has_most_of_its_depth_and_says_how_sure(skin, full_resolution, least):
     groove = scanned_groove(1.0, 0.15, skin=skin, seed=1, full_resolution=full_resolution)

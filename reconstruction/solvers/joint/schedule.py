@@ -87,7 +87,7 @@ SHARED_AGAIN = (Round(2, (*SHAPE, *SHARED)),)
 SHARED_AGAIN_STAGE = replace(SCHEDULE[2], normal_sigma=1.0)
 
 # Finer than the stack. Detail that the level before could not show would pass for outliers in a robust fit.
-TILES = Stage(np.inf, 0.3, 6, (0.1,), ())
+TILES = Stage(np.inf, 0.3, 7, (0.1,), ())
 
 # After the last level that fits the shared unknowns, if the frames still differ smoothly from the model.
 SEAMS = (Round(3, ("gain_field", "jumps"), ("noise",), least_steps=3), Round(1, ("jumps",), WEIGHTS))

@@ -35,6 +35,19 @@ def test_the_first_format_keeps_opening():
     assert model.vertices == pytest.approx(pebble(1).vertices, abs=1e-3)
 
 
+def test_stored_gloss_charts_and_fine_normals_keep_opening():
+    folder = STORED.parents[1] / "detail-v1"
+    surface, model = read_result(folder / "result.npz"), read_model(folder / "model.npz")
+    assert (surface.gloss.peaks == [0.5, 0.25, 0, 0.125]).all() and surface.gloss.K[0, 0] == 50
+    assert (surface.depth_sigma == 0.25).all() and (model.sigma == 0.125).all()
+    assert model.front.tolist() == [0, 0, -1] and np.flatnonzero(model.disputed).tolist() == [0, 1, 2, 3, 4]
+    (chart,) = model.charts
+    assert (chart.name, chart.camera.width) == ("front", 6) and chart.points == pytest.approx(
+        surface.points()
+    )
+    assert (chart.fine.normals == [0, 76, -102]).all() and (chart.fine.pitch, chart.fine.warp) == (2.5, 0.75)
+
+
 @pytest.mark.parametrize(
     ("name", "values"),
     [

@@ -30,7 +30,9 @@ SOLVING = {
     "--refine-intensities": False,
     "--estimator": "cauchy",
     "--calibration": None,
+    "--full-resolution": False,
 }
+LABEL = {"--subject": None, "--visit": None, "--note": None}
 SHOOTING = {
     "--sim": False,
     "--out": None,
@@ -39,6 +41,9 @@ SHOOTING = {
     "--leds": None,
     "--full-size": False,
     "--seed": 0,
+    "--sitter": None,
+    "--face": False,
+    **LABEL,
 }
 SERIES = {"--views": None, "--arc": None, "--by-hand": False, "--reshoot": None, "--resume": None}
 FUSING = {"--closed": False, "--keep-plate": False}
@@ -62,17 +67,16 @@ COMMANDS = {
         "--single-level": False,
         "--no-momentum": False,
         "--start": None,
+        "--as-before": False,
     },
     "fuse": {
         "folder": REQUIRED,
         **FUSING,
         "--out": None,
-        "--calibration": None,
-        "--distance": None,
-        "--gray": False,
-        "--refine-intensities": False,
         "--white-balance": None,
         "--view": False,
+        "--as-before": False,
+        **SOLVING,
     },
     "console": {
         "--sim": False,
@@ -91,6 +95,8 @@ COMMANDS = {
         "--map": None,
         "--convention": None,
         "--closed": None,
+        "--asset": False,
+        "--trim": None,
     },
     "compare": {
         "result": REQUIRED,
@@ -101,7 +107,7 @@ COMMANDS = {
     },
     "init": {"file": Path("rig.toml")},
     "firmware": {"--board": "uno", "--port": None, "--config": None, "--out": None},
-    "doctor": {"--config": None, "--report": None},
+    "doctor": {"--config": None, "--report": None, "--sim": False},
     "board": {"file": Path("board.pdf"), "--board": "9x6", "--square": 20.0, "--paper": "a4"},
     "calibrate": {
         "--out": None,
@@ -116,6 +122,26 @@ COMMANDS = {
         "--config": None,
     },
     "convert": {"source": REQUIRED, "destination": REQUIRED, "--size": None},
+    "label": {"scan": REQUIRED, **LABEL},
+    "measure": {
+        "scan": REQUIRED,
+        **dict.fromkeys(["--out", "--template", "--landmarks", "--earlier", "--mark", "--region", "--view"]),
+        **dict.fromkeys(
+            ["--distance", "--along", "--angle", "--profile", "--relief", "--rename", "--remove"]
+        ),
+        "--cutoffs": "0.8,8",
+        "--opaque": False,
+        "--accept": False,
+    },
+    "change": {
+        **dict.fromkeys(["before", "after", "--out"], REQUIRED),
+        **dict.fromkeys(["--region", "--steady", "--view"]),
+    },
+    "table": {"folder": REQUIRED, "--out": REQUIRED, "--shareable": False},
+    "check": {
+        "--sim": False,
+        **dict.fromkeys(["--from", "--calibration", "--ball-radius", "--out", "--config"]),
+    },
 }
 
 # Parameters in order, each with its default; those after "*" are keyword-only.
@@ -129,6 +155,7 @@ SIGNATURES = {
         "camera": None,
         "gamma": None,
         "white_balance": None,
+        "full_resolution": False,
         "progress": ANY,
     },
     "fuse": {
@@ -139,6 +166,7 @@ SIGNATURES = {
         "motor": False,
         "closed": False,
         "keep_plate": False,
+        "living": None,
         "progress": ANY,
     },
     "solve": {
@@ -156,6 +184,8 @@ SIGNATURES = {
         "single_level": False,
         "momentum": True,
         "start": None,
+        "keep_islands": False,
+        "unhurried": False,
         "progress": ANY,
     },
     "diagnose": {"stack": REQUIRED, "solution": REQUIRED},
@@ -168,7 +198,10 @@ SIGNATURES = {
         "map": None,
         "convention": None,
         "closed": None,
+        "asset": False,
+        "trim": None,
     },
+    "measure": {"result": REQUIRED, "*": ..., "view": None},
     "read_surface": {"path": REQUIRED},
     "ScannerError": {"cause": REQUIRED, "remedy": REQUIRED},
 }

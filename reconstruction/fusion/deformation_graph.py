@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from reconstruction.model import Floats, Ints
-from reconstruction.model.algebra import dot, unit
+from reconstruction.model.algebra import cube_keys, dot, unit
 from reconstruction.registration import rigid
 
 _CARRIERS, _NEIGHBOURS = 4, 8  # nodes of a point, and of a node
@@ -30,9 +30,7 @@ class DeformationGraph:
     @classmethod
     def over(cls, points: Floats, spacing: float) -> "DeformationGraph":
         """At rest, with a node for each cube of so many mm that holds some of the points (n, 3)."""
-        _, owners, sizes = np.unique(
-            np.floor(points / spacing) @ [1, 1e5, 1e10], return_inverse=True, return_counts=True
-        )
+        _, owners, sizes = np.unique(cube_keys(points, spacing), return_inverse=True, return_counts=True)
         nodes = np.column_stack([np.bincount(owners, each) for each in points.T]) / sizes[:, None]
         nodes = nodes[sizes >= np.median(sizes) / 4]
         near = KDTree(nodes).query(nodes, np.arange(min(_NEIGHBOURS + 1, len(nodes))) + 1)[1][:, 1:]

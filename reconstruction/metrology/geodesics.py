@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from reconstruction.errors import InputError
 from reconstruction.metrology.specimen import Feet, Specimen
 from reconstruction.model import Floats, Ints
+from reconstruction.model.algebra import cube_keys
 
 _NODES = 20_000
 _NEIGHBOURS = 24  # so that no direction is more than about 2% longer than another
@@ -59,7 +60,7 @@ def _rough_path(specimen: Specimen, start: Floats, end: Floats) -> Floats:
     near = np.flatnonzero(detours < _LONGEST * np.linalg.norm(end - start) + 10 * specimen.pitch)
     # Evenly over the area, or a steep flank would look like a gap.
     cell = max(float(np.sqrt(specimen.areas[near].sum() / _NODES)), specimen.pitch / 2)
-    _, chosen = np.unique(np.floor(vertices[near] / cell) @ [1, 1e5, 1e10], return_index=True)
+    _, chosen = np.unique(cube_keys(vertices[near], cell), return_index=True)
     nodes = np.vstack([start, end, vertices[near[chosen]]])
     lengths, others = KDTree(nodes).query(nodes, min(_NEIGHBOURS + 1, len(nodes)))
     owners = np.repeat(np.arange(len(nodes)), others.shape[1])

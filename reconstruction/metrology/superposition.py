@@ -13,7 +13,7 @@ from reconstruction.errors import InputError
 from reconstruction.metrology.discrepancy import Discrepancy, Patches
 from reconstruction.metrology.specimen import Specimen
 from reconstruction.model import Bools, Floats, Ints
-from reconstruction.model.algebra import dot
+from reconstruction.model.algebra import cube_keys, dot
 from reconstruction.model.notices import Notice, caution, fault
 from reconstruction.registration import rigid
 from reconstruction.registration.icp import Planes, Poses, cauchy_weights, icp
@@ -131,7 +131,7 @@ class Superposition:
         mesh, width = self.before.mesh, self.before.width
         points, normals = mesh.vertices[gaps.vertices].astype(float), mesh.normals[gaps.vertices]
         side = _SMALLEST_PATCH * width
-        while len(cells := np.unique(keys := np.floor(points / side) @ [1, 1e5, 1e10])) > count:
+        while len(cells := np.unique(keys := cube_keys(points, side))) > count:
             side *= 1.02 * np.sqrt(len(cells) / count)
         owners, arms = np.searchsorted(cells, keys), points - self._centre
         by_pose = np.column_stack([np.cross(arms, normals), normals, dot(arms, normals)]) * self._spreads

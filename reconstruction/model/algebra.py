@@ -23,6 +23,11 @@ def tangents(directions: Floats) -> Floats:
     return np.stack([first, np.cross(directions, first)], axis=-2)
 
 
+def cube_keys(points: Floats, side: float) -> Floats:
+    """(n,) alike for the points (n, 3) that lie in one cube of a grid, up to 100,000 cubes wide."""
+    return np.floor(points / side) @ [1, 1e5, 1e10]
+
+
 def angle_between(a: Floats, b: Floats) -> Floats:
     """Degrees between vectors (..., 3) of any length."""
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))

@@ -93,9 +93,7 @@ class View:
         front = cv2.erode(np.where(self.mask, self.depth, np.float32(FAR)), np.ones((5, 5), np.uint8))
         if cautious:
             # Where the subject turns away, as at a jaw, a slight error is a large one along the ray.
-            steep = cv2.dilate(
-                (self.mask & (self.trust < DOUBTFUL)).view(np.uint8), np.ones((5, 5), np.uint8)
-            )
+            steep = cv2.dilate((self.mask & (self.trust < DOUBTFUL)).view(np.uint8), SQUARE, iterations=2)
             front = np.where(steep.view(bool) & self.mask, cv2.erode(front, np.ones((9, 9), np.uint8)), front)
         # Where the picture's edge cuts the subject, it may go on unseen.
         (left, top), (right, bottom) = self.frame @ self.K[:2].T

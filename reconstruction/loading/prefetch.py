@@ -27,6 +27,8 @@ class Prefetch:
         """A file that has been verified on the disk. Only RAW is kept: the others depend on a tone curve."""
         if (header := read_header(path)).kind != "RAW":
             return
+        if path in self.frames:  # Another try has the same names, so nothing corrected holds.
+            self._lens = None
         frame = read_photograph(path)
         self.frames[path], self.headers[path] = frame, header
         (first, dark), led = next(iter(self.frames.items())), len(self.frames) - 2
@@ -49,6 +51,5 @@ class Prefetch:
         if lens is not self._lens or self._images is None or len(lit) != self._leds:
             return None
         images, usable, self._images, self._usable = self._images, self._usable, None, {}
-        return images, {
-            led: usable[key] for led, path in enumerate(lit) if (key := (dark, led, path)) in usable
-        }
+        keys = [(dark, led, path) for led, path in enumerate(lit)]
+        return images, {led: usable[key] for led, key in enumerate(keys) if key in usable}

@@ -116,8 +116,13 @@ def test_a_mask_of_no_use_can_be_painted_anew(folder):
 
 @pytest.mark.parametrize(
     ("order", "zoom", "left"),
-    [((8, *range(8)), 1, 0), ((8, 1, 0, *range(2, 8)), 1, 2), (range(9), 1, 8), ((8, *range(8)), 1.1, 8)],
-    ids=["as downloaded", "two swapped", "dark last", "another camera"],
+    [
+        pytest.param((8, *range(8)), 1, 0, id="as downloaded"),
+        pytest.param((8, 1, 0, *range(2, 8)), 1, 2, id="two swapped"),
+        pytest.param(range(9), 1, 8, id="dark last"),
+        pytest.param(2 * (8, *range(8)), 1, 8, id="a second try"),
+        pytest.param((8, *range(8)), 1.1, 8, id="another camera"),
+    ],
 )
 def test_a_preview_comes_first_and_frames_corrected_ahead_change_nothing(
     folder, monkeypatch, order, zoom, left

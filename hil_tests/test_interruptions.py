@@ -67,7 +67,8 @@ def test_a_download_cut_off_by_the_cable_is_resumed_from_the_card(assemble, tmp_
     folder = tmp_path / "my capture"
     cut = run_rig(tmp_path, "capture", "--out", folder.name)
     assert cut.returncode == 1 and "rig capture --resume 'my capture'" in cut.stderr
-    assert [is_stored(folder, frame) for frame in read_manifest(folder).frames] == [True] * 2 + [False] * 3
+    stored = [is_stored(folder, frame) for frame in read_manifest(folder).frames]
+    assert stored == [True, False, False, False, True]  # the dark frame, shot last, is fetched first
 
     shots = len(testbed.observe().shots)
     testbed.change_faults(camera_unplugged=False)

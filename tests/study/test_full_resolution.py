@@ -14,6 +14,7 @@ from rig.pipeline.masking import MaskSheet, Stroke
 from tests.study.marking import CHEEK, FIRST, MARKS, SECOND, done, json_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("study")]
+SWELLING = 2.08  # mL between the two simulated solids, within the cheek's region
 
 
 def test_marks_and_regions_give_the_same_figures_at_full_resolution(rig, monkeypatch):
@@ -22,7 +23,8 @@ def test_marks_and_regions_give_the_same_figures_at_full_resolution(rig, monkeyp
         return json_of("change/change.json")["volume_ml"]
 
     done(rig, "measure", FIRST, *MARKS, CHEEK, "--distance=ex_r,ex_l", "--along=n,pg", "--profile=n,pg")
-    binned, swelling = reconstruction.measure(FIRST).figures(), volume(FIRST, SECOND)
+    binned = reconstruction.measure(FIRST).figures()
+    assert volume(FIRST, SECOND) == pytest.approx(SWELLING, rel=0.1)
     done(rig, "reconstruct", FIRST, "--full-resolution")
     monkeypatch.setattr(opening, "MOST_AT_ONCE", 40_000)
     opened = opening.open_result(Path(FIRST))
@@ -31,7 +33,7 @@ def test_marks_and_regions_give_the_same_figures_at_full_resolution(rig, monkeyp
         assert found.value == pytest.approx(binned[name].value, abs=2 * binned[name].uncertainty), name
 
     fine = volume(FIRST, SECOND)
-    assert fine == pytest.approx(swelling, rel=0.1)
+    assert fine == pytest.approx(SWELLING, rel=0.1)
     assert tifffile.imread("change/change.tif").shape == (576, 864)
     Image.fromarray(opened.marks().region("cheek").decoded().repeat(2, 0).repeat(2, 1)).save("fine.png")
     assert volume(FIRST, SECOND, region="fine.png") == pytest.approx(fine, rel=1e-3)

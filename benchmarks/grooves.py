@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from benchmarks.measuring import print_header, print_row
+from benchmarks.scenes import write_photographs
 from reconstruction import load_stack, solve
-from reconstruction.files.calibration_json import CALIBRATION_FILE, write_calibration
 from reconstruction.metrology import places
 from reconstruction.metrology.relief import relief
 from reconstruction.metrology.specimen import Scale, Specimen
@@ -81,13 +81,8 @@ def scanned_groove(
 
 def _photographed(studio: scene.Studio, full_resolution: bool) -> Stack:
     """Through RAW files, since only those have each photosite."""
-    count = len(studio.calibration.leds)
-    names = [*(f"led_{led}" for led in range(1, count + 1)), "dark"]
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for frame, (name, lit) in enumerate(zip(names, np.eye(count + 1, count), strict=True)):
-            (folder / f"{name}.dng").write_bytes(studio.expose(lit, frame=frame))
-        write_calibration(folder / CALIBRATION_FILE, studio.calibration)
+        folder = write_photographs(studio, Path(scratch) / "frames")
         cv2.imwrite(str(folder / "mask.png"), studio.truth().mask.astype(np.uint8) * 255)
         return load_stack(folder, full_resolution=full_resolution)
 

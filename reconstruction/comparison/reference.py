@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from trimesh.triangles import closest_point
 
+from reconstruction.meshes.measures import area_vectors
 from reconstruction.model import Floats, Ints
 from reconstruction.model.algebra import unit
 
@@ -34,7 +35,7 @@ class Reference:
         anchors = self._even = self.vertices
         if faces is not None and len(faces):
             areas = np.concatenate(
-                [np.linalg.norm(_crossed(self.vertices[some]), axis=1) for some in _blocks(faces)]
+                [np.linalg.norm(area_vectors(self.vertices, some), axis=1) for some in _blocks(faces)]
             )
             if (real := areas > 0).any():
                 self.faces, areas = (faces, areas) if real.all() else (faces[real], areas[real])
@@ -70,7 +71,7 @@ class Reference:
         found = closest_point(triangles, np.repeat(points, _CANDIDATES, axis=0)).reshape(len(points), -1, 3)
         gaps = np.nan_to_num(np.linalg.norm(found - points[:, None], axis=2), nan=np.inf)
         best = np.arange(len(points)), gaps.argmin(axis=1)
-        return found[best], unit(_crossed(self.vertices[self.faces[candidates[best]]]))
+        return found[best], unit(area_vectors(self.vertices, self.faces[candidates[best]]))
 
     def _on_cloud(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point of a cloud stands for a small disc, so that the gaps between points are not errors."""
@@ -88,8 +89,3 @@ class Reference:
 def _blocks(rows: np.ndarray) -> list[np.ndarray]:
     """The corners of millions of triangles would take gigabytes at once."""
     return [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
-
-
-def _crossed(corners: Floats) -> Floats:
-    """(k, 3) of triangles (k, 3, 3): along their normals, and twice their areas long."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

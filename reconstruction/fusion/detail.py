@@ -12,6 +12,7 @@ from reconstruction.meshes.measures import vertex_normals
 from reconstruction.meshes.topology import directed_edges
 from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.algebra import dot, unit
+from reconstruction.model.grids import interpolated
 from reconstruction.registration import rigid
 from reconstruction.solvers.kernels import in_threads
 
@@ -21,7 +22,6 @@ LEAST_ALIKE = 0.4  # cosine between their normals, or it is the other side of a 
 LEAST_WEIGHT = 0.003  # of a pixel that counts as having measured a vertex
 FADE = 0.035  # of the subject's width, over which a view fades out: 7 mm on a head
 PINHOLE = 4  # rings of vertices: a gap this narrow is a crease or a contour, bridged within a pixel or two
-ROW = 4096  # OpenCV looks up pictures of points, whose sides are limited
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,23 +87,17 @@ def _look_up(
     """
     chosen = np.flatnonzero(dot(normals, vertices - pose[:3, 3].astype(F)) < 0)
     points = rigid.moved(np.linalg.inv(pose), vertices[chosen])
-    places = np.zeros((len(chosen) // ROW + 1, ROW, 2), F)
-    places.reshape(-1, 2)[: len(chosen)] = (points @ view.K[:2].T.astype(F)) / points[:, 2:]
-
-    def looked_up(grid: Floats) -> Floats:
-        return np.asarray(cv2.remap(grid, places, None, cv2.INTER_LINEAR), F).reshape(places.size // 2, -1)[
-            : len(chosen)
-        ]
+    places = (points @ view.K[:2].T.astype(F)) / points[:, 2:]
 
     # A trusted pixel has no jump to any neighbour, so its depth can be interpolated.
-    weights, depth, fades = looked_up(np.dstack([weight, view.depth, _fading(weight)])).T
+    weights, depth, fades = interpolated(np.dstack([weight, view.depth, _fading(weight)]), places).T
     kept = np.flatnonzero((weights > LEAST_WEIGHT) & (np.abs(depth - points[:, 2]) < 3 * reach))
-    own, points, weights = unit(looked_up(view.normals)[kept]), points[kept], weights[kept]
+    own, points, weights = unit(interpolated(view.normals, places)[kept]), points[kept], weights[kept]
     gaps = dot(own, points) * (depth[kept] / points[:, 2] - 1)
     own = rigid.turned(pose, own)
     alike = dot(own, normals[chosen[kept]])
     weights *= np.maximum(1 - (gaps / reach) ** 2, 0) ** 2 * (alike > LEAST_ALIKE)
-    others = np.c_[looked_up(notes)[kept], looked_up(view.albedo)[kept]]
+    others = np.c_[interpolated(notes, places)[kept], interpolated(view.albedo, places)[kept]]
     values = np.c_[np.ones_like(gaps), gaps / np.maximum(alike, F(0.7)), own, others]
     good = weights > LEAST_WEIGHT
     return chosen[kept[good]], np.c_[weights, values * (weights * fades[kept])[:, None]][good]

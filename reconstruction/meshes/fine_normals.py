@@ -8,6 +8,7 @@ import numpy as np
 from reconstruction.model import Floats
 from reconstruction.model.algebra import dot, unit
 from reconstruction.model.chart import Chart, FineNormals
+from reconstruction.model.grids import interpolated
 
 F = np.float32
 _BLUR = 0.7  # edges of the mesh: its normals are about as blurred, by binning and interpolation
@@ -56,10 +57,5 @@ def _high_pass(fine: FineNormals, edge: float) -> np.ndarray:
 
 def _sampled(grid: np.ndarray, points: Floats, K: Floats) -> Floats:
     """(n, 3) of a grid (H, W, 3), where it shows points (n, 3) of its camera's frame."""
-    places = ((points @ K[:2].T) / points[:, 2:]).astype(F)
-    rows = np.pad(places, ((0, -len(places) % 1024 or 1024), (0, 0))).reshape(
-        -1, 1024, 2
-    )  # remap's are short
     kind = cv2.INTER_LINEAR if grid.dtype == F else cv2.INTER_CUBIC
-    found = cv2.remap(grid, rows[..., 0], rows[..., 1], kind, borderMode=cv2.BORDER_REPLICATE)
-    return found.reshape(-1, 3)[: len(places)].astype(F)
+    return interpolated(grid, (points @ K[:2].T) / points[:, 2:], kind, cv2.BORDER_REPLICATE)

@@ -6,10 +6,15 @@ from reconstruction.model import Bools, Floats, Ints
 from reconstruction.model.algebra import angle_between, dot, unit
 
 
+def area_vectors(vertices: Floats, faces: Ints) -> Floats:
+    """(k, 3) along the faces' normals, and twice their areas long."""
+    a, b, c = vertices[faces.T]
+    return np.cross(b - a, c - a)
+
+
 def vertex_normals(vertices: Floats, faces: Ints, fallback: Floats) -> Floats:
     """(n, 3) unit, weighted by angle. `fallback` (n, 3) serves where the triangles cancel or have no area."""
-    a, b, c = vertices[faces.T]
-    weighted = unit(np.cross(b - a, c - a))[:, None] * corner_angles(vertices, faces)[..., None]
+    weighted = unit(area_vectors(vertices, faces))[:, None] * corner_angles(vertices, faces)[..., None]
     total = summed(weighted, faces, len(vertices))
     return unit(np.where(dot(total, total)[:, None] > 1e-6, total, fallback)).astype(np.float32)
 
@@ -22,8 +27,7 @@ def area_share(vertices: Floats, faces: Ints, marked: Bools) -> float:
 
 def vertex_areas(vertices: Floats, faces: Ints) -> Floats:
     """(n,) mm²: a third of each triangle at the vertex."""
-    a, b, c = vertices[faces.T]
-    crossed = np.cross(b - a, c - a)
+    crossed = area_vectors(vertices, faces)
     thirds = np.sqrt(dot(crossed, crossed)).repeat(3) / 6
     return np.bincount(faces.ravel(), thirds, len(vertices)).astype(float, copy=False)
 

@@ -23,17 +23,18 @@ def shortest_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
     path = overall_path(specimen, start, end)
     if (close := specimen.close_up(path.vertices)) is specimen:
         return path
-    return _taut(close, path.points, len(path.points) - 1, specimen)
+    path = _taut(close, path.points, len(path.points) - 1)
+    return replace(path, vertices=specimen.feet(path.points).vertices)
 
 
 def overall_path(specimen: Specimen, start: Floats, end: Floats) -> Feet:
     """The same in steps of about two vertices, and so without what thinning has left out."""
     steps = int(np.clip(np.linalg.norm(end - start) / (2 * specimen.pitch), 2, _FIRST_STEPS))
-    return _taut(specimen, _rough_path(specimen, start, end), steps, specimen)
+    return _taut(specimen, _rough_path(specimen, start, end), steps)
 
 
-def _taut(specimen: Specimen, path: Floats, steps: int, whole: Specimen) -> Feet:
-    """From a path (n, 3), in at least so many steps. Its vertices are those of the `whole`."""
+def _taut(specimen: Specimen, path: Floats, steps: int) -> Feet:
+    """From a path (n, 3), in at least so many steps."""
     while True:
         path = _resampled(path, steps)
         for _ in range(_PULLS):
@@ -41,7 +42,7 @@ def _taut(specimen: Specimen, path: Floats, steps: int, whole: Specimen) -> Feet
             feet = specimen.feet(pulled)
             path[1:-1] = np.where(feet.astray[:, None], pulled, feet.points)
         if np.linalg.norm(np.diff(path, axis=0), axis=1).mean() < 3 * specimen.pitch:
-            return replace(specimen.feet(path), points=path, vertices=whole.feet(path).vertices)
+            return replace(specimen.feet(path), points=path)
         steps *= 2
 
 

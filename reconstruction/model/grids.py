@@ -10,6 +10,7 @@ from reconstruction.model.camera import Camera, ray_coordinates, scale_intrinsic
 
 Size = tuple[int, int]  # width, height
 Window = tuple[slice, slice]  # rows, columns
+_ROW = 4096  # OpenCV looks up pictures of points, whose sides are limited
 
 _PATCH = np.mgrid[-1:2, -1:2].reshape(2, -1)
 
@@ -62,6 +63,16 @@ def nearest_pixels(grid: np.ndarray, K: Floats, onto: Floats, shape: tuple[int, 
     # Halving puts every pixel just between two, where rounding errors must not decide.
     columns, rows = (np.floor(K[at, at] * rays[at] + K[at, 2] + 0.500001).astype(int) for at in (0, 1))
     return grid.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+
+
+def interpolated(
+    grid: np.ndarray, places: Floats, kind: int = cv2.INTER_LINEAR, border: int = cv2.BORDER_CONSTANT
+) -> Floats:
+    """(n, C) of a grid (H, W) or (H, W, C), at columns and rows (n, 2)."""
+    rows = np.zeros((len(places) // _ROW + 1, _ROW, 2), np.float32)
+    rows.reshape(-1, 2)[: len(places)] = places
+    found = np.asarray(cv2.remap(grid, rows, None, kind, borderMode=border), np.float32)
+    return found.reshape(rows.size // 2, -1)[: len(places)]
 
 
 def bin_pixels(pixels: Floats, factor: int) -> Floats:

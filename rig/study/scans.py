@@ -18,7 +18,10 @@ from rig.pipeline.freshness import staleness
 
 def open_scan(path: Path) -> Opened:
     """Its measures also say if it is out of date."""
-    opened = open_result(path)
+    return doubted_if_stale(open_result(path))
+
+
+def doubted_if_stale(opened: Opened) -> Opened:
     return opened.doubting(out_of_date(staleness(opened.file.parent)))
 
 

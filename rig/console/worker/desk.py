@@ -21,10 +21,9 @@ from reconstruction.model.chart import Chart
 from reconstruction.report.page import as_jpeg
 from reconstruction.report.preview import finest_picture, whole_picture
 from rig.console.worker.meshing import front_chart, page_axes
-from rig.pipeline.freshness import staleness
 from rig.pipeline.library import StoredScan
 from rig.pipeline.masking import Stroke, painted
-from rig.study.scans import measured, out_of_date
+from rig.study.scans import doubted_if_stale, measured
 
 _UNDONE = 100
 # A page that is reloaded lives on for a minute, and a result may take 650 MB.
@@ -36,7 +35,7 @@ class Desk:
         self.scan, self.stamp = scan, scan.stamp()
         key = scan.result_folder, self.stamp, digest(scan.result_folder / REPORT_FILE)
         self._shared = _OPEN[key] = _OPEN.get(key) or open_result(scan.result_folder)
-        self.opened = self._shared.doubting(out_of_date(staleness(scan.result_folder)))
+        self.opened = doubted_if_stale(self._shared)
         self.front = front_chart(self.opened.specimen, scan)
         self.axes = page_axes(self.opened.specimen.result, scan)
         self.findings = measured(self.opened)

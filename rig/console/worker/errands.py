@@ -45,9 +45,8 @@ def serve(console: Connection) -> None:
         os.setsid()  # out of reach of the terminal's Ctrl-C, and in one group with the compiler's helper
     gc.set_threshold(50_000)  # as the command has it, for Numba's many objects
     heap.reuse_freed()
-    sys.setswitchinterval(
-        1e-3
-    )  # or the preview, the load and the report wait 5 ms for each other at each step
+    # Or the preview, the load and the report wait 5 ms for each other at each step.
+    sys.setswitchinterval(1e-3)
     sending, calls = threading.Lock(), queue.SimpleQueue[tuple[Errand, Any]]()
 
     def send(kind: str, value: Any) -> None:
